@@ -1,0 +1,1 @@
+"""The Hydra config groups: design, method, study and cluster."""

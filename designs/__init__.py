@@ -1,0 +1,1 @@
+"""One folder per paper: its data-generating processes, tables and published numbers."""

@@ -1,0 +1,1 @@
+"""Estimators and tests: arrays in, a result out. One subpackage per family."""
