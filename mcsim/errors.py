@@ -30,6 +30,6 @@ def unknown(kind: str, name: object, valid: Iterable[object], where: str = "") -
     message = f"{where}: " if where else ""
     message += f"unknown {kind} {name!r}"
     message += f"; did you mean {by_lower_case[nearest[0]]!r}?" if nearest else "."
-    if names:
+    if names and (len(names) <= 8 or not nearest):
         message += f" Choose from: {', '.join(names[:30])}{', ...' if len(names) > 30 else ''}"
     return InputError(message)

@@ -1,0 +1,3 @@
+# No cluster: everything runs in this process
+kind: serial
+workers: 1

@@ -1,0 +1,1 @@
+"""YAML and overrides to a frozen, validated study; its grid; its random streams."""
