@@ -1,0 +1,58 @@
+"""What running a method on a block of replications gives, as the engine hands it to the store."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+PENDING, DONE, WARNED, FAILED = range(4)
+
+
+def succeeded(status: NDArray[np.int8]) -> NDArray[np.bool_]:
+    """Where a replication gave outputs, with or without a warning."""
+    return np.equal(status, DONE) | np.equal(status, WARNED)
+
+
+@dataclass
+class Outcome:
+    """One method's results for some tuning settings on consecutive replications.
+
+    Attributes
+    ----------
+    status
+        Shape (settings, replications).
+    values
+        By output, shape (settings, replications, ...). Empty until a call succeeds.
+    errors, warnings
+        Messages by (setting, replication), both counted from zero within the block.
+    traceback
+        That of the first error.
+    bad_input
+        Whether the first error was an `InputError`, whose message says all.
+    """
+
+    status: NDArray[np.int8]
+    values: dict[str, NDArray[np.float64]] = field(default_factory=dict)
+    errors: dict[tuple[int, int], str] = field(default_factory=dict)
+    warnings: dict[tuple[int, int], str] = field(default_factory=dict)
+    traceback: str = ""
+    bad_input: bool = False
+
+    @property
+    def nbytes(self) -> int:
+        """The size of its arrays."""
+        return self.status.nbytes + sum(values.nbytes for values in self.values.values())
+
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        """The shape of each output in one replication."""
+        return {name: values.shape[2:] for name, values in self.values.items()}
+
+
+def describe_change(before: dict[str, tuple[int, ...]], after: dict[str, tuple[int, ...]]) -> str:
+    """Say how a method's outputs differ from those that it gave earlier."""
+    rule = "a method must return the same outputs, of the same shapes, in every call"
+    for name in sorted(before.keys() ^ after.keys()):
+        return f"the output {name!r} is returned in some calls only; {rule}"
+    name = next(name for name in before if before[name] != after[name])
+    return f"the output {name!r} changed its shape from {before[name]} to {after[name]}; {rule}"
