@@ -1,0 +1,1 @@
+"""Plans blocks of replications, runs one block, and drives Dask."""

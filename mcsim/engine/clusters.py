@@ -1,0 +1,222 @@
+"""Starting, or connecting to, the Dask cluster that the config names."""
+
+import asyncio
+import logging
+import signal
+import sys
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from importlib.machinery import ModuleSpec
+from importlib.util import find_spec
+from multiprocessing import resource_tracker
+from typing import Any
+
+import dask
+from dask.system import CPU_COUNT
+from distributed import Client, LocalCluster, Security
+
+from mcsim.engine.driver import Observer
+from mcsim.engine.surroundings import ONE_THREAD, environment
+from mcsim.errors import InputError, McsimError
+
+_LOOPBACK = "127.0.0.1"
+_JOBQUEUE_CLASSES = {
+    "slurm": "SLURMCluster",
+    "pbs": "PBSCluster",
+    "sge": "SGECluster",
+    "lsf": "LSFCluster",
+}
+_WORKER_ENVIRONMENT = {
+    **ONE_THREAD,
+    "NUMBA_NUM_THREADS": "1",
+    # Dask has glibc return freed memory at once, so each replication would fault it in again.
+    "MALLOC_TRIM_THRESHOLD_": str(256 << 20),
+    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
+}
+_LOCAL_CONFIG = {
+    "distributed.nanny.pre-spawn-environ": _WORKER_ENVIRONMENT,
+    # A task that kills its worker is run again in a child process, not on the next worker.
+    "distributed.scheduler.allowed-failures": 0,
+    # A method may hold the GIL for long, and a local worker that dies is noticed without this.
+    "distributed.scheduler.worker-ttl": None,
+    # Workers hold no data to spill, so a paused one would never go on.
+    "distributed.worker.memory.target": False,
+    "distributed.worker.memory.spill": False,
+    "distributed.worker.memory.pause": False,
+    "distributed.worker.memory.monitor-interval": "500ms",
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.gil.enabled": False,
+}
+
+
+@contextmanager
+def connect(config: Mapping[str, Any], observer: Observer) -> Iterator[Client]:
+    """A client of the configured cluster; a cluster that was started for it ends with it."""
+    if config.get("dashboard") and find_spec("bokeh") is None:
+        raise InputError("cluster.dashboard needs bokeh, which mcsim's dashboard extra installs")
+    start = {"local": _local, "remote": _remote}.get(config["kind"], _jobqueue)
+    with _quiet_dask(), start(config) as client:
+        if config.get("dashboard"):
+            observer.note(f"Dashboard: {client.dashboard_link}")
+        if config["kind"] == "remote" and config["workers"]:
+            observer.note(f"Waiting for {config['workers']} worker(s).")
+            client.wait_for_workers(config["workers"])
+        yield client
+
+
+def expected_threads(config: Mapping[str, Any]) -> int:
+    """The most tasks that the configured cluster will run at once, as far as the config says."""
+    default = CPU_COUNT if config["kind"] == "local" else 1
+    return int(config.get("max_workers") or config["workers"] or default)
+
+
+def jobqueue_cluster(config: Mapping[str, Any]) -> Any:
+    """The dask-jobqueue cluster for a config, before any job is submitted."""
+    try:
+        import dask_jobqueue
+    except ImportError:
+        raise InputError(
+            f"cluster={config['kind']} needs dask-jobqueue, which mcsim's jobqueue extra installs"
+        ) from None
+    options = dict(config["options"] or {})
+    exports = [f"export {name}={value}" for name, value in _WORKER_ENVIRONMENT.items()]
+    scheduler = {"dashboard": config["dashboard"], "dashboard_address": f"{_LOOPBACK}:0"}
+    account = "account" if config["kind"] in ("slurm", "pbs") else "project"
+    arguments = {
+        "name": "mcsim",
+        "queue": config["queue"],
+        account: config["account"],
+        "cores": config["cores"],
+        "processes": config["cores"],
+        "memory": config["memory"],
+        "walltime": config["walltime"],
+        **options,
+        "job_script_prologue": [*exports, *options.get("job_script_prologue", ())],
+        "scheduler_options": scheduler | options.get("scheduler_options", {}),
+    }
+    try:
+        return getattr(dask_jobqueue, _JOBQUEUE_CLASSES[config["kind"]])(**arguments)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"cluster={config['kind']}: {error}") from error
+
+
+@contextmanager
+def _local(config: Mapping[str, Any]) -> Iterator[Client]:
+    with ExitStack() as stack:
+        scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="mcsim-"))
+        stack.enter_context(dask.config.set({**_LOCAL_CONFIG, "temporary-directory": scratch}))
+        stack.enter_context(environment({**_WORKER_ENVIRONMENT, "PYTHONHASHSEED": "6640"}))
+        stack.enter_context(_main_script_hidden())
+        with _interrupts_held():
+            cluster = LocalCluster(
+                n_workers=expected_threads(config),
+                threads_per_worker=1,
+                processes=True,
+                host=_LOOPBACK,
+                silence_logs=logging.CRITICAL + 1,
+                scheduler_kwargs={
+                    "dashboard": config["dashboard"],
+                    "dashboard_address": f"{_LOOPBACK}:0",
+                },
+            )
+            stack.callback(_close_at_once, cluster)
+            client = stack.enter_context(Client(cluster, set_as_default=False))
+        yield client
+
+
+def _close_at_once(cluster: LocalCluster) -> None:
+    """Workers hold nothing of value, so do not wait for the tasks that they are running."""
+
+    async def close_nannies() -> None:
+        nannies = cluster.workers.values()
+        await asyncio.gather(*(n.close(timeout=0.2) for n in nannies), return_exceptions=True)
+
+    with suppress(Exception):
+        cluster.sync(close_nannies)
+    cluster.close()
+
+
+@contextmanager
+def _remote(config: Mapping[str, Any]) -> Iterator[Client]:
+    files = {
+        "tls_ca_file": config["tls_ca_file"],
+        "tls_client_cert": config["tls_cert"],
+        "tls_client_key": config["tls_key"],
+    }
+    given = {name: file for name, file in files.items() if file}
+    address, seconds = config["address"], config["connect_timeout"]
+    try:
+        security = Security(require_encryption=True, **given) if given else None
+        client = Client(address, timeout=seconds, security=security, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"cluster.address: no Dask scheduler answered at {address} within {seconds:g} s "
+            f"({error.__cause__ or error})"
+        ) from error
+    try:
+        yield client
+    finally:
+        with suppress(Exception):
+            client.close(timeout=seconds)
+
+
+@contextmanager
+def _jobqueue(config: Mapping[str, Any]) -> Iterator[Client]:
+    with jobqueue_cluster(config) as cluster, Client(cluster, set_as_default=False) as client:
+        cores, least = config["cores"], config["workers"] or 1
+        try:
+            cluster.scale(jobs=-(-least // cores))
+            cluster.sync(cluster._correct_state)
+        except (OSError, RuntimeError) as error:
+            raise McsimError(f"cluster={config['kind']}: no job was submitted: {error}") from error
+        if config["max_workers"]:
+            most = -(-config["max_workers"] // cores)
+            cluster.adapt(minimum_jobs=-(-least // cores), maximum_jobs=most, target_duration="1s")
+        yield client
+
+
+@contextmanager
+def _quiet_dask() -> Iterator[None]:
+    """Dask logs tracebacks for events that the driver handles and reports in a line."""
+    loggers = [logging.getLogger(name) for name in ("distributed", "tornado", "asyncio", "bokeh")]
+    loggers += [logging.getLogger(f"distributed.{name}") for name in ("client", "scheduler")]
+    loggers.append(logging.getLogger("tornado.application"))
+    levels = [logger.level for logger in loggers]
+    for logger in loggers:
+        logger.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)
+
+
+@contextmanager
+def _main_script_hidden() -> Iterator[None]:
+    """Keep workers from running the user's script again, so that it needs no main guard.
+
+    multiprocessing skips a main module whose spec is named ``__main__``.
+    """
+    main = sys.modules["__main__"]
+    spec = getattr(main, "__spec__", None)
+    main.__spec__ = ModuleSpec("__main__", None)
+    try:
+        yield
+    finally:
+        main.__spec__ = spec
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Threads and workers started meanwhile ignore Ctrl-C for good, leaving it to the driver."""
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # it would unblock the signal when it starts
+    held = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, held)

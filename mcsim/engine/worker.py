@@ -1,0 +1,69 @@
+"""What runs on a Dask worker."""
+
+import hashlib
+import pickle
+import threading
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from distributed import get_worker
+
+from mcsim._checkout import DESIGNS
+from mcsim._version import VERSION
+from mcsim.engine.block import BlockResult
+from mcsim.engine.isolation import Sandbox
+from mcsim.engine.program import Program
+from mcsim.engine.runner import run_blocks
+
+_sandboxes: dict[tuple[str, int], Sandbox] = {}
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """A task as it travels. Its blocks stay pickled until the user's modules can be imported."""
+
+    program: Program
+    blocks: bytes
+    seconds: float
+    isolate: bool
+    timeout: float | None
+
+
+def compile_topic(run_id: str) -> str:
+    """The topic of the events by which workers say that they are compiling."""
+    return f"mcsim-compiling-{run_id}"
+
+
+@cache
+def build() -> str:
+    """This mcsim's version with a digest of its source, since a version spans many commits."""
+    package, digest = Path(__file__).resolve().parents[1], hashlib.sha256()
+    own = [file for file in package.rglob("*.py") if not file.is_relative_to(DESIGNS)]
+    for file in (*sorted(own), *sorted(DESIGNS.rglob("*.py"))):
+        if file.parent.name != "conf":
+            digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
+    return f"{VERSION}+{digest.hexdigest()[:8]}"
+
+
+def run_parcel(pickled: bytes) -> list[BlockResult]:
+    """Run a task."""
+    parcel: Parcel = pickle.loads(pickled)
+    run_id, functions = parcel.program.run_id, parcel.program.load()
+    blocks = pickle.loads(parcel.blocks)
+
+    def on_compile(started: bool) -> None:
+        if started:
+            get_worker().log_event(compile_topic(run_id), "compiling")
+
+    if not parcel.isolate:
+        return run_blocks(functions, blocks, parcel.seconds, on_compile)
+    key = (run_id, threading.get_ident())
+    sandbox = _sandboxes.setdefault(key, Sandbox(parcel.program, parcel.timeout))
+    return sandbox.run_blocks(functions, blocks, parcel.seconds, on_compile)
+
+
+def end_run(run_id: str) -> None:
+    """End the child processes of a run."""
+    for key in [key for key in _sandboxes if key[0] == run_id]:
+        _sandboxes.pop(key).close()
