@@ -1,0 +1,1 @@
+"""Measures with their Monte Carlo standard errors, and comparison with published numbers."""

@@ -1,0 +1,133 @@
+"""A paper's definition: its tables, their published numbers, and where ours come from."""
+
+import csv
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any, Self
+
+from mcsim.errors import InputError, unknown
+from mcsim.study import checks
+from mcsim.study.axes import as_mapping
+from mcsim.study.config import naming
+from mcsim.study.groups import decode_text, read_yaml
+from mcsim.study.values import matches
+
+Row = Mapping[str, str]
+
+_NOT_FACTORS = ("value", "note")
+
+
+@dataclass(frozen=True)
+class PaperTable:
+    """One table of a paper; docs/adding-a-paper.md describes each key."""
+
+    name: str
+    published: tuple[Row, ...]
+    title: str = ""
+    study: str | None = None
+    replications: int | None = None
+    select: Mapping[str, Any] = field(default_factory=dict)
+    factors: Mapping[str, Any] = field(default_factory=dict)
+    readings: Mapping[str, Any] = field(default_factory=lambda: {"default": {}})
+    rows: tuple[str, ...] = ()
+    columns: tuple[str, ...] = ()
+    not_scored: tuple[Mapping[str, Any], ...] = ()
+    notes: tuple[str, ...] = ()
+
+    @property
+    def factor_names(self) -> list[str]:
+        """The columns of the published file that say which cell a number is."""
+        return [name for name in self.published[0] if name not in _NOT_FACTORS]
+
+    def cells(self) -> Iterator[tuple[Row, str, dict[str, Any]]]:
+        """Each published row under each reading, with the selection that finds our number."""
+        for reading, picks in self.readings.items():
+            for row in self.published:
+                selection = {"study": self.study, **self.select}
+                for name in self.factor_names:
+                    selection |= self._selected_by(name, row[name])
+                yield row, reading, selection | (picks or {})
+
+    def studies(self) -> list[str]:
+        """The studies that the table draws on."""
+        return list(dict.fromkeys(selection["study"] for _, _, selection in self.cells()))
+
+    def is_scored(self, row: Row) -> bool:
+        """Whether a published number can be held against ours."""
+        return not any(meets(row, conditions) for conditions in self.not_scored)
+
+    def _selected_by(self, factor: str, text: str) -> Mapping[str, Any]:
+        rule = self.factors.get(factor, factor)
+        if not isinstance(rule, Mapping):
+            return {} if rule is None else {rule: text}
+        for label, selection in rule.items():
+            if matches(label, text):
+                return as_mapping(selection, f"factors.{factor}.{label}")
+        raise unknown("value", text, rule, f"tables.{self.name}.factors.{factor}")
+
+
+@dataclass(frozen=True)
+class Paper:
+    """A folder with a paper.yaml and the published numbers."""
+
+    name: str
+    folder: Path
+    citation: str
+    tables: Mapping[str, PaperTable]
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        """Read and check a paper.yaml."""
+        with naming(f"{path.parent.name}/{path.name}"):
+            config = read_yaml(path)
+            checks.known_keys(config, ("citation", "tables"), "")
+            tables = {
+                str(name): _read_table(path.parent, str(name), node)
+                for name, node in as_mapping(config.get("tables"), "tables").items()
+            }
+            if not tables:
+                raise InputError("it has no tables")
+        return cls(path.parent.name, path.parent, config.get("citation", ""), tables)
+
+
+def meets(row: Mapping[str, Any], conditions: Mapping[str, Any]) -> bool:
+    """Whether a row has the wanted value, or one of them, in each named column."""
+    return all(matches(row[name], wanted) for name, wanted in conditions.items())
+
+
+def _read_table(folder: Path, name: str, node: Any) -> PaperTable:
+    where, given = f"tables.{checks.folder_name('a table', name)}", as_mapping(node, name)
+    keys = [each.name for each in fields(PaperTable) if each.name not in ("name", "published")]
+    checks.known_keys(given, keys, where)
+    values: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in given.items()}
+    table = PaperTable(name, _read_published(folder / "published" / f"{name}.csv"), **values)
+    for key in ("rows", "columns", "not_scored", "notes"):
+        if not isinstance(getattr(table, key), tuple):
+            raise InputError(f"{where}.{key} must be a list")
+    for names in (table.factors, *table.not_scored):
+        checks.known_keys(names, table.factor_names, where)
+    layout = dict.fromkeys((*table.rows, *table.columns))
+    checks.known_keys(layout, [*table.factor_names, "reading"], where)
+    checks.whole_number(f"{where}.replications, the paper's own count,", table.replications, 1)
+    if None in table.studies():
+        raise InputError(f"{where} needs a study")
+    return table
+
+
+def _read_published(path: Path) -> tuple[Row, ...]:
+    where = f"published/{path.name}"
+    if not path.is_file():
+        raise InputError(f"{where} is missing")
+    with naming(where):
+        lines = [line for line in decode_text(path.read_bytes()).splitlines() if line.strip(", \t")]
+        table = [[cell.strip() for cell in row] for row in csv.reader(lines)]
+        if len(table) < 2 or "value" not in table[0]:
+            raise InputError("it must be comma-separated, with a header that has a column value")
+        rows = tuple(dict(zip(table[0], row, strict=False)) for row in table[1:])
+        for number, row in enumerate(rows, start=1):
+            try:
+                float(row["value"])
+            except (KeyError, ValueError):
+                raise InputError(f"row {number} has no number in the column value") from None
+    return rows

@@ -1,0 +1,83 @@
+"""Comparisons with published tables, as `reproduce` leaves them in an output folder."""
+
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import pandas as pd
+
+from mcsim.analysis.comparison import RESULT_COLUMNS
+from mcsim.analysis.paper import Paper, PaperTable
+from mcsim.errors import InputError
+from mcsim.report.comparison_tables import comparison_table
+from mcsim.report.formats import frame_as_csv
+from mcsim.report.table import Table
+from mcsim.store.chunks import write_atomically
+
+_LAYOUTS = "tables.json"
+_NUMBERS = ("ours", "se", "replications", "z")
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One table's comparison, with the title, citation, layout and notes to show it by."""
+
+    paper: str
+    name: str
+    frame: pd.DataFrame
+    layout: Mapping[str, Any]
+
+    @classmethod
+    def of(cls, paper: Paper, table: PaperTable, frame: pd.DataFrame) -> Self:
+        """A paper's table with our numbers."""
+        layout = {key: getattr(table, key) for key in ("title", "rows", "columns", "notes")}
+        return cls(paper.name, table.name, frame, {**layout, "citation": paper.citation})
+
+    @classmethod
+    def find(cls, folder: Path) -> Iterator[Self]:
+        """Every comparison below a folder."""
+        for file in sorted(folder.rglob(_LAYOUTS)):
+            for name, layout in _read_layouts(file).items():
+                path = file.with_name(f"{name}.csv")
+                if path.is_file():
+                    yield cls(file.resolve().parent.name, name, _read_frame(path), layout)
+
+    def table(self) -> Table:
+        """The table in the paper's layout."""
+        return comparison_table(f"{self.paper}/{self.name}", self.frame, self.layout)
+
+    def save(self, out: Path) -> None:
+        """Write OUT/PAPER/TABLE.csv, and the layout beside it so that a report needs no paper."""
+        folder = out / self.paper
+        folder.mkdir(parents=True, exist_ok=True)
+        rounded = self.frame.assign(
+            **{name: self.frame[name].map(_significant) for name in ("ours", "se", "z")}
+        )
+        write_atomically(folder / f"{self.name}.csv", f"{frame_as_csv(rounded)}\n".encode())
+        layouts = {**_read_layouts(folder / _LAYOUTS), self.name: self.layout}
+        text = json.dumps(dict(sorted(layouts.items())), indent=1)
+        write_atomically(folder / _LAYOUTS, f"{text}\n".encode())
+
+
+def _significant(value: float) -> float:
+    return float(f"{value:.10g}")
+
+
+def _read_layouts(file: Path) -> dict[str, Any]:
+    try:
+        stored = json.loads(file.read_bytes())
+        return {name: layout for name, layout in stored.items() if "citation" in layout}
+    except (OSError, ValueError, AttributeError, TypeError):  # absent, or some other file
+        return {}
+
+
+def _read_frame(path: Path) -> pd.DataFrame:
+    try:
+        frame = pd.read_csv(path, dtype=str, keep_default_na=False)
+        results = frame[list(RESULT_COLUMNS)]
+        numbers = {name: results[name].replace("", "nan").astype(float) for name in _NUMBERS}
+    except (KeyError, ValueError):
+        raise InputError(f"{path} is not as mcsim reproduce wrote it; run that again") from None
+    return frame.assign(**numbers)

@@ -1,0 +1,44 @@
+"""Plots of a study's results. Lines differ in dash and marker, so colour is never the only cue."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from mcsim.errors import InputError, unknown
+from mcsim.report.plot_specs import KINDS, check_plot
+from mcsim.report.plots import of_measures, of_replications
+from mcsim.report.plots.canvas import save
+from mcsim.store.results import Results
+
+__all__ = ["draw", "save", "save_declared"]
+
+_DRAW = {
+    "power": of_measures.power,
+    "heatmap": of_measures.heatmap,
+    "nested_loop": of_measures.nested_loop,
+    "size": of_replications.size,
+    "qq": of_replications.qq,
+    "zip": of_replications.zip_plot,
+}
+
+
+def draw(results: Results, name: str, options: Mapping[str, Any]) -> Figure:
+    """One of a study's own plots, or a kind of plot, with further options."""
+    declared = results.config.get("plots") or {}
+    if name not in declared and name not in KINDS:
+        raise unknown("plot", name, {**declared, **KINDS})
+    spec = {"kind": name, **(declared.get(name) or {}), **options}
+    check_plot(results.experiment, spec, f"plot {name}")
+    try:
+        return _DRAW[spec["kind"]](results, spec)
+    except InputError as error:
+        raise InputError(f"plot {name}: {error}") from None
+
+
+def save_declared(results: Results, folder: Path) -> Iterator[Path]:
+    """Write each of a study's own plots as NAME.png."""
+    for name in results.config.get("plots") or ():
+        save(draw(results, name, {}), folder / f"{name}.png")
+        yield folder / f"{name}.png"

@@ -1,0 +1,139 @@
+"""Plots of the replications within cells: size against level, QQ and zip plots."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from scipy import special
+
+from mcsim.analysis.definitions import Measure
+from mcsim.analysis.evaluation import collect
+from mcsim.analysis.measures import Array, check_below_cut
+from mcsim.errors import unknown
+from mcsim.report.plots.canvas import COLOURS, GUIDE, Canvas, legend
+from mcsim.store.results import Results
+from mcsim.study import checks
+
+Spec = Mapping[str, Any]
+
+_MOST_POINTS = 400
+_QUANTILES: dict[str, Callable[[Array, float], Array]] = {
+    "normal": lambda p, _: special.ndtri(p),
+    "uniform": lambda p, _: p,
+    "chi2": lambda p, df: special.chdtri(df, 1 - p),
+    "t": lambda p, df: special.stdtrit(df, p),
+}
+
+
+def size(results: Results, spec: Spec) -> Figure:
+    """The rejection frequency at every level: Davidson and MacKinnon's p-value plot."""
+    top = checks.positive_number("max_level", spec.get("max_level", 0.1), below=1.0001)
+    levels = np.linspace(0, top, 201)
+
+    def pvalues(pvalue: Array, pvalue_cut: Array | None = None) -> Array:
+        check_below_cut(top, pvalue_cut)
+        return pvalue
+
+    frame = _collect(results, pvalues, spec, ["pvalue"])
+    canvas = Canvas.lay_out(frame, spec, results.config["name"])
+    for axes, rows, style in canvas.lines():
+        ordered = np.sort(rows["value"].iloc[0])
+        rates = np.searchsorted(ordered, levels) / len(ordered)
+        axes.plot(levels, rates, markevery=(20, 40), markersize=4, linewidth=1.3, **style)
+    for axes, rows in canvas.panels:
+        reach = 1.96 * np.sqrt(levels * (1 - levels) / rows["count"].min())
+        axes.fill_between(levels, levels - reach, levels + reach, color="#dddddd", zorder=0)
+        axes.plot(levels, levels, **GUIDE)
+    return canvas.finish("nominal level (grey: 95% band of an exact test)", "rejection frequency")
+
+
+def qq(results: Results, spec: Spec) -> Figure:
+    """Quantiles of the t statistic, the standardised estimate or an output, against a law's."""
+    of = str(spec.get("of", "t"))
+    name = spec.get("distribution", "uniform" if of == "pvalue" else "normal")
+    if name not in _QUANTILES:
+        raise unknown("distribution", name, _QUANTILES)
+    df = checks.positive_number("df", spec.get("df", 1))
+    special_cases: dict[str, Callable[..., Array]] = {
+        "t": _t_statistic,
+        "standardised": _standardised,
+        "pvalue": _whole_pvalue,
+    }
+    if of in special_cases:
+        frame = _collect(results, special_cases[of], spec, ["truth", "estimate", "se"])
+    else:
+        frame = _collect(results, lambda estimate: estimate, {**spec, "estimate": of}, ["estimate"])
+    canvas = Canvas.lay_out(frame, spec, results.config["name"], panel_size=(3.1, 2.9))
+    for axes, rows, style in canvas.lines():
+        ordered = np.sort(rows["value"].iloc[0])
+        ranks = _thinned(len(ordered))
+        theory = _QUANTILES[name]((ranks + 0.5) / len(ordered), df)
+        marks = {**style, "linestyle": "none", "markerfacecolor": "none", "markeredgewidth": 0.7}
+        axes.plot(theory, ordered[ranks], markersize=3.5, **marks)
+    for axes, _ in canvas.panels:
+        axes.axline((0, 0), slope=1, **GUIDE)
+    law = f"{name}({df:g})" if name in ("chi2", "t") else name
+    shown = {"t": "t statistic", "standardised": "standardised estimate"}.get(of, of)
+    return canvas.finish(f"{law} quantile", shown, linestyle="none", markerfacecolor="none")
+
+
+def zip_plot(results: Results, spec: Spec) -> Figure:
+    """Normal intervals ranked by their t statistic (Morris, White and Crowther 2019, figure 5)."""
+    confidence = checks.positive_number("confidence", spec.get("confidence", 0.95), below=1)
+    critical = special.ndtri((1 + confidence) / 2)
+
+    def errors(estimate: Array, se: Array, truth: float) -> Array:
+        return np.stack([estimate - truth, se])
+
+    frame = _collect(results, errors, spec, ["truth", "estimate", "se"])
+    canvas = Canvas.lay_out(frame, spec, results.config["name"], with_lines=False)
+    for axes, rows in canvas.panels:
+        error, se = rows["value"].iloc[0]
+        with np.errstate(all="ignore"):
+            order = np.argsort(np.abs(error / se))
+        ranks = np.unique(np.linspace(0, len(order) - 1, _MOST_POINTS).astype(int))
+        covers = np.abs(error) <= critical * se
+        middle, reach = error[order[ranks]], critical * se[order[ranks]]
+        colours = np.where(covers[order[ranks]], COLOURS[6], "#7a2d00").tolist()
+        centiles = 100 * (ranks + 0.5) / len(order)
+        axes.hlines(centiles, middle - reach, middle + reach, colors=colours, linewidth=0.7)
+        axes.axvline(0, color="black", linewidth=0.8)
+        axes.axhline(100 * confidence, color="black", linewidth=0.8, linestyle="--")
+        axes.text(0.98, 0.03, f"{covers.mean():.1%} cover", transform=axes.transAxes, ha="right")
+    handles = [Line2D([], [], color=COLOURS[6]), Line2D([], [], color="#7a2d00")]
+    handles.append(Line2D([], [], color="black", linewidth=0.8, linestyle="--"))
+    legend(canvas.figure, handles, ["covers", "misses", f"nominal {100 * confidence:g}%"])
+    return canvas.finish("interval less the truth", "centile of |t|")
+
+
+def _collect(
+    results: Results, function: Callable[..., Array], spec: Spec, options: list[str]
+) -> pd.DataFrame:
+    measure = Measure("for the plot", function)
+    given = {key: spec[key] for key in options if key in spec and measure.takes(key)}
+    return collect(results, measure.with_options(given), spec.get("where"))
+
+
+def _t_statistic(estimate: Array, se: Array, truth: float) -> Array:
+    return (estimate - truth) / se
+
+
+def _standardised(estimate: Array) -> Array:
+    return (estimate - float(estimate.mean())) / float(estimate.std())
+
+
+def _whole_pvalue(pvalue: Array, pvalue_cut: Array | None = None) -> Array:
+    check_below_cut(1.0, pvalue_cut)
+    return pvalue
+
+
+def _thinned(count: int) -> np.ndarray:
+    """Ranks that keep the tails whole and thin the middle, where points would overlap."""
+    if count <= _MOST_POINTS:
+        return np.arange(count)
+    edge = special.ndtri(0.5 / count)
+    shares = special.ndtr(np.linspace(edge, -edge, _MOST_POINTS // 2))
+    return np.unique(np.clip(shares * count, 0, count - 1).astype(int))
