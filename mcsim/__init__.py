@@ -1,10 +1,47 @@
-"""Monte Carlo studies and replications of econometrics papers."""
+"""Monte Carlo studies and replications of econometrics papers.
+
+The public interface is what this module and each family in `mcsim.methods` list in ``__all__``.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING, Any
 
 from mcsim._checkout import expose_siblings as _expose_siblings
 from mcsim._version import VERSION as __version__
 from mcsim.errors import InputError, McsimError, McsimWarning
 from mcsim.protocol import shared, vectorised
 
-__all__ = ["InputError", "McsimError", "McsimWarning", "__version__", "shared", "vectorised"]
+if TYPE_CHECKING:
+    from mcsim.api import load, measure, plot, replay, reproduce, run, table, write_report
+    from mcsim.study.study import Study
+
+__all__ = [
+    "InputError",
+    "McsimError",
+    "McsimWarning",
+    "Study",
+    "__version__",
+    "load",
+    "measure",
+    "plot",
+    "replay",
+    "reproduce",
+    "run",
+    "shared",
+    "table",
+    "vectorised",
+    "write_report",
+]
 
 _expose_siblings()
+
+
+def __getattr__(name: str) -> Any:
+    # xarray and Dask take seconds to import, which a worker or `mcsim --help` should not pay.
+    if name not in __all__:
+        raise AttributeError(f"module 'mcsim' has no attribute {name!r}")
+    return getattr(_import_module("mcsim.study.study" if name == "Study" else "mcsim.api"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

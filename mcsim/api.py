@@ -1,0 +1,213 @@
+"""The Python interface, which offers what the command line does."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+
+import pandas as pd
+import xarray as xr
+
+from mcsim.analysis.definitions import choose
+from mcsim.analysis.evaluation import evaluate
+from mcsim.analysis.rejections import with_rejections
+from mcsim.report.measure_tables import render
+from mcsim.store.results import Results
+from mcsim.study.config import StudySource
+from mcsim.study.overrides import keyword_overrides, parse_overrides
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from mcsim.workflow.replay import Replay
+
+PathLike: TypeAlias = str | os.PathLike[str]
+ResultsLike: TypeAlias = xr.Dataset | PathLike
+MeasureLike: TypeAlias = str | Callable[..., Any]
+
+
+def run(study: StudySource, *overrides: str, client: Any = None, **keys: Any) -> xr.Dataset:
+    """Run a study, computing only what its store lacks.
+
+    Parameters
+    ----------
+    study
+        A `Study`, a built-in study's name, or the path of a YAML file.
+    *overrides
+        As on the command line, such as ``"design.n=100,200"``.
+    client
+        Your own ``distributed.Client``, used instead of the configured cluster and left open.
+    **keys
+        Top-level keys, such as ``replications=500``, ``out="results"`` or ``cluster="serial"``.
+
+    Returns
+    -------
+    xarray.Dataset
+        The study's cells, as `load` gives them. A dry run prints its forecast, and the dataset
+        is empty.
+    """
+    from mcsim.workflow.run import run_study
+
+    _, results = run_study(study, parse_overrides(overrides) + keyword_overrides(keys), client)
+    if isinstance(results, str):
+        print(results)
+        return xr.Dataset()
+    return with_rejections(results).join()
+
+
+def load(path: PathLike) -> xr.Dataset:
+    """Read a store, finished or not, checking every chunk and running no code from it.
+
+    Returns
+    -------
+    xarray.Dataset
+        With the dimensions ``method``, one per sweep or set of cases, and ``replication``. It has
+        each output, ``status``, ``error`` and ``warning``, and for a ``pvalue`` the
+        ``rejection_frequency`` by ``level``. A method repeats along a dimension that is another
+        method's alone.
+    """
+    return with_rejections(Results.open(Path(path))).join()
+
+
+def reproduce(*words: str, client: Any = None, **keys: Any) -> dict[str, pd.DataFrame]:
+    """Run papers' simulations, and compare with their published tables.
+
+    Parameters
+    ----------
+    *words
+        Papers, tables such as ``"PAPER/table1"``, and overrides; no name means all papers.
+    client, **keys
+        As in `run`.
+
+    Returns
+    -------
+    dict
+        By ``PAPER/TABLE``, a frame with the columns of the CSV file that is also written.
+    """
+    from mcsim.workflow.reproduce import reproduce_tables
+
+    frames = {}
+    for output in reproduce_tables(words, keyword_overrides(keys), client):
+        if isinstance(output, str):
+            print(output)
+        else:
+            published = pd.to_numeric(output.frame["published"])
+            frames[f"{output.paper}/{output.name}"] = output.frame.assign(published=published)
+    return frames
+
+
+def measure(
+    results: ResultsLike,
+    *measures: MeasureLike,
+    where: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Compute measures from stored replications; docs/measures.md lists them.
+
+    Parameters
+    ----------
+    results
+        A store's path, or what `run` or `load` returned, also after a selection.
+    *measures
+        Names, or functions of your own. None means the study's, or those that suit its outputs.
+    where
+        Only the cells with these values, such as ``{"n": [30, 100]}``.
+    **options
+        Such as ``truth="design.mean"``, ``level=0.2``, ``under_null={"mean": 0}`` or
+        ``against="other_method"``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per method, cell and measure, with its ``value``, its Monte Carlo standard error
+        ``se``, and the ``count`` of replications that it rests on.
+    """
+    read = _read(results)
+    return evaluate(read, choose(read, measures, options), where)
+
+
+def table(
+    results: ResultsLike,
+    *measures: MeasureLike,
+    name: str | None = None,
+    rows: Sequence[str] | None = None,
+    columns: Sequence[str] | None = None,
+    where: Mapping[str, Any] | None = None,
+    format: Literal["text", "csv", "markdown", "latex"] = "text",
+    title: str | None = None,
+    digits: int | None = None,
+    with_se: bool | None = None,
+    **options: Any,
+) -> str:
+    """Lay out measures as a table.
+
+    Parameters
+    ----------
+    results, *measures, where, **options
+        As in `measure`.
+    name
+        One of the tables that the study declares.
+    rows, columns
+        The factors to nest, outermost first: dimensions, ``method``, ``measure`` and ``level``.
+    with_se
+        False leaves out the Monte Carlo standard errors.
+    """
+    layout: dict[str, Any] = {"measures": list(measures) or None, "rows": rows, "columns": columns}
+    layout |= {"where": where, "title": title, "digits": digits, "with_se": with_se}
+    given = {key: value for key, value in layout.items() if value is not None}
+    return render(_read(results), format, name, given, options)
+
+
+def plot(results: ResultsLike, kind: str, file: PathLike | None = None, **options: Any) -> "Figure":
+    """Draw a plot; docs/output.md shows each kind with its options.
+
+    Parameters
+    ----------
+    results
+        As in `measure`.
+    kind
+        One of the study's own plots, or power, size, heatmap, nested_loop, qq or zip.
+    file
+        A .png, .pdf or .svg file to write as well.
+    """
+    from mcsim.report import plots
+
+    figure = plots.draw(_read(results), kind, options)
+    if file is not None:
+        plots.save(figure, Path(file))
+    return figure
+
+
+def write_report(folder: PathLike, file: PathLike | None = None) -> Path:
+    """Write one self-contained HTML page on an output folder, by default FOLDER/report.html."""
+    from mcsim.report.page import write_page
+
+    return write_page(Path(folder), None if file is None else Path(file))
+
+
+def replay(store: PathLike, /, *, study: StudySource | None = None, **cell: Any) -> "Replay":
+    """Run one stored replication again in this process. This runs the code that the store names.
+
+    Parameters
+    ----------
+    study
+        The study, if its functions were not named in a YAML file or that file has moved.
+    **cell
+        ``replication``, a value for each dimension of the design, and optionally ``method`` and
+        values of its dimensions.
+
+    Returns
+    -------
+    Replay
+        Its ``sample``, and its ``calls``, each with ``method``, ``cell``, ``outputs``, ``error``
+        and ``matches_store``.
+    """
+    from mcsim.workflow import replay as workflow
+
+    return workflow.replay(Path(store), cell, study)
+
+
+def _read(results: ResultsLike) -> Results:
+    if isinstance(results, str | os.PathLike):
+        return Results.open(Path(results))
+    return Results.split(results)

@@ -1,0 +1,126 @@
+"""The commands and their arguments. Nothing heavy is imported here, so that help is instant."""
+
+import argparse
+from collections.abc import Callable, Sequence
+from typing import NoReturn
+
+from mcsim._version import VERSION
+from mcsim.cli import commands
+from mcsim.errors import InputError, unknown
+
+_KEYS = (
+    "key=value sets a key of the study or the run, such as replications=2000, seed=2, out=DIR, "
+    "cluster=serial, cluster.workers=4, dry_run=true, or a sweep such as design.n=100,200."
+)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see {self.prog} --help")
+
+
+def parse(arguments: Sequence[str]) -> argparse.Namespace:
+    """Parse a command line, in which options may stand among the key=value arguments."""
+    parser = _Parser(
+        prog="mcsim",
+        description="Monte Carlo studies, and replications of papers' size and power tables.",
+    )
+    parser.add_argument("--version", action="version", version=f"mcsim {VERSION}")
+    group = parser.add_subparsers(title="commands", metavar="COMMAND")
+
+    def add(name: str, command: Callable[..., object], epilog: str = "") -> argparse.ArgumentParser:
+        summary = (command.__doc__ or "").partition("\n")[0]
+        sub = group.add_parser(name, help=summary, description=summary, epilog=epilog)
+        sub.set_defaults(command=command)
+        return sub
+
+    add("list", commands.list_built_in)
+    _reproduce(add("reproduce", commands.reproduce, _KEYS))
+    _run(add("run", commands.run, _KEYS))
+    _show(add("show", commands.show))
+    _plot(add("plot", commands.plot))
+    _report(add("report", commands.report))
+    _replay(add("replay", commands.replay))
+    add("new", commands.new).add_argument("name", metavar="NAME", help="the folder to create")
+    # Hydra's switch for sweeps; here a sweep is always a dimension of one dataset.
+    words = [word for word in arguments if word not in ("-m", "--multirun")]
+    if not words or words[0].startswith("-"):
+        parser.parse_args(words or ["--help"])
+        parser.error("a command is missing")
+    if words[0] not in group.choices:
+        raise unknown("command", words[0], group.choices)
+    return group.choices[words[0]].parse_intermixed_args(words[1:])
+
+
+def _reproduce(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "words",
+        nargs="*",
+        metavar="PAPER[/TABLE] | key=value",
+        help="papers or tables as mcsim list names them; none means all",
+    )
+
+
+def _run(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("study", metavar="STUDY", help="a built-in study's name, or a YAML file")
+    parser.add_argument("overrides", nargs="*", default=[], metavar="key=value")
+
+
+def _show(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("store", metavar="STORE", help="such as results/study.zarr")
+    _options(parser, "options of the measures, such as level=0.2 or truth=design.mean")
+    parser.add_argument("--format", default="text", help="text (default), csv, markdown or latex")
+    parser.add_argument("--table", metavar="NAME", help="one of the study's own tables")
+    parser.add_argument("--measures", metavar="A,B", help="such as bias,rmse,coverage")
+    parser.add_argument("--rows", metavar="A,B", help="factors to nest in the rows")
+    parser.add_argument("--columns", metavar="A,B", help="factors to nest in the columns")
+    parser.add_argument("--digits", type=int, metavar="N", help="decimals")
+    parser.add_argument("--no-se", action="store_true", help="leave out the standard errors")
+
+
+def _plot(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("store", metavar="STORE", help="such as results/study.zarr")
+    parser.add_argument(
+        "plot",
+        metavar="PLOT",
+        help="one of the study's own plots, or power, size, heatmap, nested_loop, qq or zip",
+    )
+    _options(parser, "options of the plot, such as x=mean, lines=method or level=0.01")
+    parser.add_argument(
+        "-o", "--output", metavar="FILE", help="a .png, .pdf or .svg; by default beside the store"
+    )
+
+
+def _report(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", metavar="FOLDER", help="an output folder, such as results")
+    parser.add_argument("-o", "--output", metavar="FILE", help="by default FOLDER/report.html")
+
+
+def _replay(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("store", metavar="STORE", help="such as results/study.zarr")
+    parser.add_argument(
+        "cell",
+        nargs="*",
+        default=[],
+        metavar="key=value",
+        help="replication=K, a value for each dimension of the design, and optionally method=NAME "
+        "and values of its dimensions",
+    )
+    parser.add_argument("--pdb", action="store_true", help="open the debugger at an error")
+    parser.add_argument(
+        "--save-sample", metavar="FILE", help="write the sample as .npz, .npy, .csv or .pkl"
+    )
+    parser.add_argument(
+        "--study", metavar="FILE", help="the study's YAML file, if it has moved since the run"
+    )
+
+
+def _options(parser: argparse.ArgumentParser, help: str) -> None:
+    parser.add_argument("options", nargs="*", default=[], metavar="key=value", help=help)
+    parser.add_argument(
+        "--where",
+        action="append",
+        default=[],
+        metavar="FACTOR=A,B",
+        help="only the cells with these values; may be repeated",
+    )
