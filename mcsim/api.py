@@ -12,6 +12,7 @@ from mcsim.analysis.definitions import choose
 from mcsim.analysis.evaluation import evaluate
 from mcsim.analysis.rejections import with_rejections
 from mcsim.report.measure_tables import render
+from mcsim.store.joined import join, split
 from mcsim.store.results import Results
 from mcsim.study.config import StudySource
 from mcsim.study.overrides import keyword_overrides, parse_overrides
@@ -52,7 +53,7 @@ def run(study: StudySource, *overrides: str, client: Any = None, **keys: Any) ->
     if isinstance(results, str):
         print(results)
         return xr.Dataset()
-    return with_rejections(results).join()
+    return join(with_rejections(results))
 
 
 def load(path: PathLike) -> xr.Dataset:
@@ -64,9 +65,10 @@ def load(path: PathLike) -> xr.Dataset:
         With the dimensions ``method``, one per sweep or set of cases, and ``replication``. It has
         each output, ``status``, ``error`` and ``warning``, and for a ``pvalue`` the
         ``rejection_frequency`` by ``level``. A method repeats along a dimension that is another
-        method's alone.
+        method's alone. Select a method with ``.sel({"method": name})``, since xarray keeps the
+        keyword ``method=`` for itself.
     """
-    return with_rejections(Results.open(Path(path))).join()
+    return join(with_rejections(Results.open(Path(path))))
 
 
 def reproduce(*words: str, client: Any = None, **keys: Any) -> dict[str, pd.DataFrame]:
@@ -210,4 +212,4 @@ def replay(store: PathLike, /, *, study: StudySource | None = None, **cell: Any)
 def _read(results: ResultsLike) -> Results:
     if isinstance(results, str | os.PathLike):
         return Results.open(Path(results))
-    return Results.split(results)
+    return split(results)

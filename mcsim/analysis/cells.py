@@ -1,6 +1,7 @@
 """One method's results, cell by cell."""
 
 from collections.abc import Iterator, Mapping
+from itertools import compress, product
 from typing import Any
 
 import numpy as np
@@ -37,8 +38,9 @@ class Cells:
 
     def __iter__(self) -> Iterator[Cell]:
         """The cells in which anything has been run."""
-        for index in np.argwhere((self._arrays["status"] != PENDING).any(axis=-1)):
-            yield {d: self.labels[d][at] for d, at in zip(self.labels, index, strict=True)}
+        begun = np.ravel((self._arrays["status"] != PENDING).any(axis=-1))
+        for labels in compress(product(*self.labels.values()), begun):
+            yield dict(zip(self.labels, labels, strict=True))
 
     def has(self, cell: Cell) -> bool:
         """Whether the method has a cell with these coordinates."""

@@ -17,25 +17,13 @@ from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, Security
 
 from mcsim.engine.driver import Observer
-from mcsim.engine.surroundings import ONE_THREAD, environment
-from mcsim.errors import InputError, McsimError
+from mcsim.engine.job_queues import job_queue
+from mcsim.engine.surroundings import WORKER_ENVIRONMENT, environment
+from mcsim.errors import InputError
 
 _LOOPBACK = "127.0.0.1"
-_JOBQUEUE_CLASSES = {
-    "slurm": "SLURMCluster",
-    "pbs": "PBSCluster",
-    "sge": "SGECluster",
-    "lsf": "LSFCluster",
-}
-_WORKER_ENVIRONMENT = {
-    **ONE_THREAD,
-    "NUMBA_NUM_THREADS": "1",
-    # Dask has glibc return freed memory at once, so each replication would fault it in again.
-    "MALLOC_TRIM_THRESHOLD_": str(256 << 20),
-    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
-}
 _LOCAL_CONFIG = {
-    "distributed.nanny.pre-spawn-environ": _WORKER_ENVIRONMENT,
+    "distributed.nanny.pre-spawn-environ": WORKER_ENVIRONMENT,
     # A task that kills its worker is run again in a child process, not on the next worker.
     "distributed.scheduler.allowed-failures": 0,
     # A method may hold the GIL for long, and a local worker that dies is noticed without this.
@@ -56,7 +44,7 @@ def connect(config: Mapping[str, Any], observer: Observer) -> Iterator[Client]:
     """A client of the configured cluster; a cluster that was started for it ends with it."""
     if config.get("dashboard") and find_spec("bokeh") is None:
         raise InputError("cluster.dashboard needs bokeh, which mcsim's dashboard extra installs")
-    start = {"local": _local, "remote": _remote}.get(config["kind"], _jobqueue)
+    start = {"local": _local, "remote": _remote}.get(config["kind"], job_queue)
     with _quiet_dask(), start(config) as client:
         if config.get("dashboard"):
             observer.note(f"Dashboard: {client.dashboard_link}")
@@ -72,42 +60,12 @@ def expected_threads(config: Mapping[str, Any]) -> int:
     return int(config.get("max_workers") or config["workers"] or default)
 
 
-def jobqueue_cluster(config: Mapping[str, Any]) -> Any:
-    """The dask-jobqueue cluster for a config, before any job is submitted."""
-    try:
-        import dask_jobqueue
-    except ImportError:
-        raise InputError(
-            f"cluster={config['kind']} needs dask-jobqueue, which mcsim's jobqueue extra installs"
-        ) from None
-    options = dict(config["options"] or {})
-    exports = [f"export {name}={value}" for name, value in _WORKER_ENVIRONMENT.items()]
-    scheduler = {"dashboard": config["dashboard"], "dashboard_address": f"{_LOOPBACK}:0"}
-    account = "account" if config["kind"] in ("slurm", "pbs") else "project"
-    arguments = {
-        "name": "mcsim",
-        "queue": config["queue"],
-        account: config["account"],
-        "cores": config["cores"],
-        "processes": config["cores"],
-        "memory": config["memory"],
-        "walltime": config["walltime"],
-        **options,
-        "job_script_prologue": [*exports, *options.get("job_script_prologue", ())],
-        "scheduler_options": scheduler | options.get("scheduler_options", {}),
-    }
-    try:
-        return getattr(dask_jobqueue, _JOBQUEUE_CLASSES[config["kind"]])(**arguments)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"cluster={config['kind']}: {error}") from error
-
-
 @contextmanager
 def _local(config: Mapping[str, Any]) -> Iterator[Client]:
     with ExitStack() as stack:
         scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="mcsim-"))
         stack.enter_context(dask.config.set({**_LOCAL_CONFIG, "temporary-directory": scratch}))
-        stack.enter_context(environment({**_WORKER_ENVIRONMENT, "PYTHONHASHSEED": "6640"}))
+        stack.enter_context(environment({**WORKER_ENVIRONMENT, "PYTHONHASHSEED": "6640"}))
         stack.enter_context(_main_script_hidden())
         with _interrupts_held():
             cluster = LocalCluster(
@@ -160,21 +118,6 @@ def _remote(config: Mapping[str, Any]) -> Iterator[Client]:
     finally:
         with suppress(Exception):
             client.close(timeout=seconds)
-
-
-@contextmanager
-def _jobqueue(config: Mapping[str, Any]) -> Iterator[Client]:
-    with jobqueue_cluster(config) as cluster, Client(cluster, set_as_default=False) as client:
-        cores, least = config["cores"], config["workers"] or 1
-        try:
-            cluster.scale(jobs=-(-least // cores))
-            cluster.sync(cluster._correct_state)
-        except (OSError, RuntimeError) as error:
-            raise McsimError(f"cluster={config['kind']}: no job was submitted: {error}") from error
-        if config["max_workers"]:
-            most = -(-config["max_workers"] // cores)
-            cluster.adapt(minimum_jobs=-(-least // cores), maximum_jobs=most, target_duration="1s")
-        yield client
 
 
 @contextmanager

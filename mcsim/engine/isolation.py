@@ -18,7 +18,7 @@ from typing import IO, Any
 
 from mcsim.engine.block import Block, BlockResult, Functions
 from mcsim.engine.program import Program, dumps
-from mcsim.engine.surroundings import ONE_THREAD
+from mcsim.engine.surroundings import WORKER_ENVIRONMENT
 from mcsim.errors import McsimError
 
 # The child writes here before each call, so the parent knows which one never came back.
@@ -107,7 +107,7 @@ class _Child:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 pass_fds=[file.fileno()],
-                env={**os.environ, **ONE_THREAD, "NUMBA_NUM_THREADS": "1"},
+                env={**os.environ, **WORKER_ENVIRONMENT},
             )
         self._answers: queue.SimpleQueue[Any] = queue.SimpleQueue()
         threading.Thread(target=self._listen, args=[self._process.stdout], daemon=True).start()

@@ -14,7 +14,14 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+WORKER_ENVIRONMENT = {
+    **_ONE_THREAD,
+    "NUMBA_NUM_THREADS": "1",
+    # Dask has glibc return freed memory at once, so each replication would fault it in again.
+    "MALLOC_TRIM_THRESHOLD_": str(256 << 20),
+    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
+}
 
 # These concern the code rather than a replication, and fire in whichever one comes first.
 _NOT_ABOUT_RESULTS = (DeprecationWarning, PendingDeprecationWarning, ImportWarning, ResourceWarning)
@@ -34,7 +41,7 @@ def surroundings(on_compile: Callable[[bool], None]) -> Iterator[list[str]]:
     global _running
     with _lock:
         if not _running:
-            _shared.enter_context(environment(ONE_THREAD))
+            _shared.enter_context(environment(_ONE_THREAD))
             _shared.enter_context(threadpool_limits(1))
             _shared.enter_context(_recording_warnings())
             _shared.enter_context(_reporting_compilation())

@@ -123,3 +123,11 @@ class ChunkedArray:
             chunk = self.read(row, index, required=False)
             chunk[columns, within] = values[:, part]
             self.write(row, index, chunk)
+
+    def clear(self, row: int, columns: NDArray[np.intp], start: int, stop: int) -> None:
+        """Reset replications start..stop to the fill value, in the chunks that exist."""
+        for index, within, _ in self.spans(start, stop):
+            if self.path(row, index).exists():
+                chunk = self.read(row, index, required=True)
+                chunk[columns, within] = self.fill
+                self.write(row, index, chunk)

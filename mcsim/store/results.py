@@ -1,6 +1,5 @@
 """A store's contents in memory, as xarray datasets."""
 
-import json
 import time
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -19,7 +18,7 @@ from mcsim.store.reader import Store, holds_data
 from mcsim.study.experiment import Experiment
 from mcsim.study.grid import Grid
 from mcsim.study.study import Resolved
-from mcsim.study.values import Label, label_text, plain
+from mcsim.study.values import Label
 
 Counts = Mapping[str, NDArray[np.int64]]
 
@@ -87,35 +86,13 @@ class Results:
         datasets = {grid.method: xr.Dataset(coords=_coordinates(grid)) for grid in grids}
         return cls(study.experiment, study.config(), datasets, trusted=True)
 
-    def join(self) -> xr.Dataset:
-        """One dataset with a ``method`` dimension; a method repeats along dimensions it lacks."""
-        parts = [each.expand_dims(method=[name]) for name, each in self.datasets.items()]
-        joined = parts[0] if len(parts) == 1 else _concatenate(parts)
-        return joined.assign_attrs(
-            experiment=json.dumps(self.experiment.to_json()), config=json.dumps(plain(self.config))
-        )
-
-    @classmethod
-    def split(cls, joined: xr.Dataset) -> Self:
-        """The inverse of `join`, also after a selection."""
-        if "experiment" not in getattr(joined, "attrs", ()) or STATUS not in joined:
-            raise InputError("results must be a store's path, or what mcsim.load or mcsim.run gave")
-        experiment = Experiment.from_json(json.loads(joined.attrs["experiment"]))
-        selected = [name for name in joined.coords if joined[name].ndim == 0]
-        whole = joined.expand_dims(selected)
-        datasets = {
-            str(method): _own_part(whole.sel(method=method, drop=True), Grid(experiment, method))
-            for method in whole["method"].to_numpy().tolist()
-        }
-        return cls(experiment, json.loads(joined.attrs["config"]), datasets)
-
 
 def coordinate(labels: Sequence[Label]) -> NDArray[Any]:
     """Labels as an array; text is held as objects, so that it has no fixed width."""
     return np.array(labels, dtype=object if isinstance(labels[0], str) else None)
 
 
-def output_dims(name: str, shape: tuple[int, ...]) -> list[str]:
+def output_dims(name: str, shape: Sequence[int]) -> list[str]:
     """The dimensions of an output that is an array in each replication."""
     return [f"{name}_dim_{axis}" for axis in range(len(shape))]
 
@@ -162,32 +139,3 @@ def _read_method(
 
 def _coordinates(grid: Grid) -> dict[str, Any]:
     return {axis.name: coordinate(axis.labels) for axis in grid.axes}
-
-
-def _concatenate(parts: list[xr.Dataset]) -> xr.Dataset:
-    for dim in {dim for part in parts for dim in part.dims} - {"method", "replication"}:
-        having = [at for at, part in enumerate(parts) if dim in part.dims]
-        kinds = {parts[at][dim].dtype.kind in "if" for at in having}
-        for at in having:
-            labels = parts[at][dim].to_numpy()
-            text = np.array([label_text(label) for label in labels], dtype=object)
-            parts[at] = parts[at].assign_coords({dim: text if len(kinds) > 1 else labels})
-    fills = {STATUS: PENDING} | dict.fromkeys(MESSAGES, "")
-    return xr.concat(parts, "method", data_vars="all", join="outer", fill_value=fills)
-
-
-def _own_part(dataset: xr.Dataset, grid: Grid) -> xr.Dataset:
-    """Undo the repeats and the padding that joining gave one method."""
-    dataset = dataset.drop_dims("level", errors="ignore")
-    foreign = {axis.name for axis in grid.experiment.axes}.difference(grid.dims)
-    dataset = dataset.isel({dim: 0 for dim in foreign if dim in dataset.dims}, drop=True)
-    for axis in grid.axes:
-        present = {x: at for at, x in enumerate(dataset[axis.name].to_numpy().tolist())}
-        places = {x: present.get(x, present.get(label_text(x))) for x in axis.labels}
-        kept = {label: at for label, at in places.items() if at is not None}
-        if list(kept.values()) != list(range(len(present))):
-            dataset = dataset.isel({axis.name: list(kept.values())})
-        if kept:
-            dataset = dataset.assign_coords({axis.name: coordinate(list(kept))})
-    padding = [name for name in output_names(dataset) if np.isnan(dataset[name].to_numpy()).all()]
-    return dataset.drop_vars(padding).transpose(*grid.dims, "replication", ...)

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from mcsim.errors import InputError, McsimError
 from mcsim.outcome import Outcome, describe_change
 from mcsim.store import metadata
-from mcsim.store.chunks import STATUS
+from mcsim.store.chunks import MESSAGES, STATUS
 from mcsim.store.lock import locked
 from mcsim.store.manifest import Manifest, is_store, package_versions
 from mcsim.store.reader import Store, by_row
@@ -122,7 +122,10 @@ class Writer:
             self._begin()
             self._check_outputs(method, outcome.shapes)
             variables = {**outcome.values, **_message_arrays(outcome), STATUS: outcome.status}
+            stop = start + outcome.status.shape[1]
             for row, positions, columns in by_row(cells, self.store.grids[method]):
+                for name in set(MESSAGES).difference(variables):  # left by an earlier attempt
+                    self.store.array(method, name).clear(row, columns, start, stop)
                 for name, values in variables.items():
                     self.store.array(method, name).update(row, columns, start, values[positions])
 

@@ -57,6 +57,9 @@ def read_cluster(given: Any) -> dict[str, Any]:
         checks.flag("cluster.dashboard", cluster["dashboard"])
     if "connect_timeout" in cluster:
         checks.positive_number("cluster.connect_timeout", cluster["connect_timeout"])
+    if not isinstance(cluster.get("walltime", ""), str):
+        raise InputError('cluster.walltime must be text in quotes, such as "01:30:00"')
+    as_mapping(cluster.get("options"), "cluster.options")
     if "address" in cluster and not isinstance(cluster["address"], str):
         raise InputError("cluster=remote needs cluster.address, such as tcp://127.0.0.1:8786")
     return cluster

@@ -20,6 +20,7 @@ from mcsim.study import checks
 Spec = Mapping[str, Any]
 
 _MOST_POINTS = 400
+_MISSES = "#7a2d00"  # dark, against the light blue of those that cover
 _QUANTILES: dict[str, Callable[[Array, float], Array]] = {
     "normal": lambda p, _: special.ndtri(p),
     "uniform": lambda p, _: p,
@@ -97,13 +98,17 @@ def zip_plot(results: Results, spec: Spec) -> Figure:
         ranks = np.unique(np.linspace(0, len(order) - 1, _MOST_POINTS).astype(int))
         covers = np.abs(error) <= critical * se
         middle, reach = error[order[ranks]], critical * se[order[ranks]]
-        colours = np.where(covers[order[ranks]], COLOURS[6], "#7a2d00").tolist()
+        colours = np.where(covers[order[ranks]], COLOURS[6], _MISSES).tolist()
         centiles = 100 * (ranks + 0.5) / len(order)
         axes.hlines(centiles, middle - reach, middle + reach, colors=colours, linewidth=0.7)
         axes.axvline(0, color="black", linewidth=0.8)
         axes.axhline(100 * confidence, color="black", linewidth=0.8, linestyle="--")
         axes.text(0.98, 0.03, f"{covers.mean():.1%} cover", transform=axes.transAxes, ha="right")
-    handles = [Line2D([], [], color=COLOURS[6]), Line2D([], [], color="#7a2d00")]
+    # A few very long intervals would squeeze all the others into a line.
+    widest = max(np.quantile(np.abs(e) + critical * s, 0.98) for e, s in frame["value"])
+    if 0 < widest < np.inf:
+        axes.set_xlim(-1.2 * widest, 1.2 * widest)
+    handles = [Line2D([], [], color=COLOURS[6]), Line2D([], [], color=_MISSES)]
     handles.append(Line2D([], [], color="black", linewidth=0.8, linestyle="--"))
     legend(canvas.figure, handles, ["covers", "misses", f"nominal {100 * confidence:g}%"])
     return canvas.finish("interval less the truth", "centile of |t|")

@@ -1,0 +1,154 @@
+"""Measures against closed forms, and their standard errors against repeated studies."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import mcsim
+from mcsim.analysis import uncertainty
+from mcsim.analysis.measures import BUILT_IN
+
+STUDIES, REPLICATIONS = 150, 400
+
+
+@mcsim.vectorised
+def skewed(rng, *, size, study, mean):
+    return mean + rng.standard_exponential((size, 12)) - 1
+
+
+@mcsim.vectorised
+def z_test(samples, rng, *, used=12):
+    estimate = samples[:, :used].mean(axis=1)
+    se = samples[:, :used].std(axis=1, ddof=1) / np.sqrt(used)
+    statistic = estimate / se
+    outputs = {"estimate": estimate, "se": se, "pvalue": stats.norm.sf(statistic)}
+    return outputs | {"statistic": statistic, "critical_value": np.ones(len(samples))}
+
+
+def fragile(sample, rng):
+    return {"estimate": 1 / int(sample[0] > -0.8)}
+
+
+@pytest.fixture(scope="module")
+def repeated(tmp_path_factory):
+    """Independent repetitions of one study, along the dimension `study`."""
+    study = mcsim.Study(
+        skewed,
+        {"all": z_test, "most": {"_target_": z_test, "used": 10}, "fragile": fragile},
+        sweep={"design.study": range(STUDIES), "design.mean": [0.0, 0.3]},
+        replications=REPLICATIONS,
+        batch_size=REPLICATIONS,
+        levels=[0.1],
+        truth="design.mean",
+    )
+    return mcsim.run(study, cluster="serial", out=tmp_path_factory.mktemp("repeated"))
+
+
+def skewness(estimate):
+    centred = estimate - estimate.mean()
+    return np.mean(centred**2 * centred) / centred.std() ** 3
+
+
+@pytest.mark.parametrize(
+    ("measure", "options"),
+    [
+        *((name, {}) for name in BUILT_IN if name not in ("size_corrected_power", "failure_rate")),
+        ("failure_rate", {"where": {"method": "fragile", "mean": 0}}),
+        ("size_corrected_power", {"under_null": {"mean": 0}}),
+        ("rejection_frequency", {"against": "most"}),
+        ("rmse", {"against": "most"}),
+        (skewness, {}),
+    ],
+)
+def test_a_standard_error_matches_the_spread_over_repeated_studies(repeated, measure, options):
+    found = mcsim.measure(repeated, measure, **{"where": {"method": "all", "mean": 0.3}, **options})
+    assert len(found) == STUDIES
+    assert (found["count"] == REPLICATIONS).all()
+    # The spread of 150 values is itself known to 6%.
+    assert np.sqrt((found["se"] ** 2).mean()) / found["value"].std() == pytest.approx(1, abs=0.2)
+
+
+def test_a_long_runs_bootstrap_scales_its_smaller_resamples():
+    values = np.random.default_rng(0).normal(size=200_000)
+    found = uncertainty.estimate(lambda at: values[at].mean(), len(values))
+    assert found.se == pytest.approx(len(values) ** -0.5, rel=0.2)
+
+
+def test_values_equal_their_definitions(repeated):
+    one = repeated.sel(study=0)
+    alternative, null = (one.sel({"method": "all"}).sel(mean=mean) for mean in (0.3, 0.0))
+    estimate, se, statistic = (alternative[n].values for n in ("estimate", "se", "statistic"))
+    error, reach = estimate - 0.3, stats.norm.ppf(0.975) * se
+    expected = {
+        "rejection_frequency": np.mean(statistic > stats.norm.isf(0.1)),
+        "exceedance_frequency": np.mean(statistic > 1),
+        "size_corrected_power": np.mean(statistic > np.sort(null["statistic"])[359]),
+        "mean": estimate.mean(),
+        "median": np.median(estimate),
+        "bias": error.mean(),
+        "median_bias": np.median(error),
+        "empirical_se": estimate.std(ddof=1),
+        "model_se": np.sqrt(np.mean(se**2)),
+        "rmse": np.sqrt(np.mean(error**2)),
+        "median_absolute_error": np.median(abs(error)),
+        "coverage": np.mean(abs(error) <= reach),
+        "interval_length": 2 * reach.mean(),
+        "failure_rate": 0,
+    }
+    where = {"method": "all", "mean": 0.3}
+    found = mcsim.measure(one, *BUILT_IN, where=where, under_null={"mean": 0})
+    assert dict(zip(found["measure"], found["value"], strict=True)) == pytest.approx(expected)
+
+
+def test_only_oversized_leaves_a_conservative_test_alone(repeated):
+    options = {"where": {"method": "all", "mean": 0.3, "study": 0}, "under_null": {"mean": 0}}
+    raw = mcsim.measure(repeated, "exceedance_frequency", **options)["value"].item()
+    lenient, strict = mcsim.measure(
+        repeated, "size_corrected_power", level=[0.4, 0.01], only_oversized=True, **options
+    )["value"]
+    assert strict < lenient == raw
+
+
+def test_a_paired_difference_uses_the_replications_that_both_have(repeated):
+    one = repeated.sel(study=3, mean=0.0)
+    gap = (
+        one["estimate"].sel({"method": "all"}) - one["estimate"].sel({"method": "fragile"})
+    ).dropna("replication")
+    found = mcsim.measure(one, "mean", against="fragile", where={"method": "all"}).iloc[0]
+    assert found["method"] == "all - fragile"
+    assert found["count"] == len(gap) < REPLICATIONS
+    assert (found["value"], found["se"]) == pytest.approx((gap.mean().item(), stats.sem(gap)))
+
+
+def test_array_outputs_are_measured_by_element_against_a_list_of_truths():
+    design = {"_target_": lambda rng, *, beta: np.add(beta, [0.5, -0.25]), "beta": [1, 2]}
+    study = mcsim.Study(design, {"m": lambda x, rng: {"estimate": x}}, replications=2)
+    found = mcsim.measure(mcsim.run(study, cluster="serial"), "bias", truth="design.beta")
+    assert found[["element", "value"]].values.tolist() == [[0, 0.5], [1, -0.25]]
+
+
+def test_a_p_value_at_the_level_rejects_only_if_inclusive():
+    study = mcsim.Study(lambda rng: 0, {"m": lambda x, rng: {"pvalue": 10 / 200}}, levels=[0.05])
+    assert mcsim.run(study, cluster="serial")["rejection_frequency"].item() == 0
+    inclusive = {"rejection_frequency": {"inclusive": True}}
+    results = mcsim.run(study, cluster="serial", measures=inclusive)
+    assert results["rejection_frequency"].item() == mcsim.measure(results)["value"].item() == 1
+
+
+@pytest.mark.parametrize(
+    ("measure", "options", "message"),
+    [
+        ("bias", {"truth": "design.meen"}, "meen"),
+        ("bias", {"levle": 1}, "unknown key 'levle'"),
+        ("mean", {"estimate": "estimat"}, "did you mean 'estimate'"),
+        ("mean", {"against": "mots"}, "did you mean 'most'"),
+        ("mean", {"where": {"meen": 0}}, "did you mean 'mean'"),
+        ("rejection_frequency", {"level": 5}, "below 1"),
+        ("size_corrected_power", {}, "needs under_null"),
+        ("size_corrected_power", {"under_null": {"mean": 1}}, "mean is one of 0, 0.3"),
+        (lambda estimate: estimate[:3], {}, "one value per replication"),
+    ],
+)
+def test_a_bad_request_is_refused(repeated, measure, options, message):
+    with pytest.raises(mcsim.InputError, match=message):
+        mcsim.measure(repeated.isel(study=[0]), measure, **options)
