@@ -1,0 +1,1 @@
+"""Chen and Pouzo: sieve Wald and QLR inferences on conditional moment models."""

@@ -1,0 +1,158 @@
+"""The two estimators."""
+
+from collections.abc import Sequence
+
+from numpy.typing import ArrayLike
+
+from mcsim.methods.psmd._bases import Data, SieveKind, Specification, specify
+from mcsim.methods.psmd._criterion import Criterion
+from mcsim.methods.psmd._fit import SieveFit
+from mcsim.methods.psmd._mean import Weighting, mean_criterion
+from mcsim.methods.psmd._quantile import Polish, quantile_criterion
+
+
+def npiv(
+    y: ArrayLike,
+    x: ArrayLike,
+    z: ArrayLike,
+    *,
+    sieve: SieveKind = "spline",
+    dim: int = 5,
+    instruments: SieveKind = "spline",
+    instrument_dim: int | None = None,
+    penalty: float = 0.0,
+    penalty_derivatives: Sequence[int] = (0, 1),
+    penalty_interval: tuple[float, float] | None = None,
+    weighting: Weighting = "identity",
+    variance_ridge: float | None = None,
+) -> SieveFit:
+    """Nonparametric instrumental variables: y = h(x) + u with E[u | z] = 0.
+
+    Parameters
+    ----------
+    y, x
+        The outcome and the endogenous regressor, shape (n,).
+    z
+        The instrument, shape (n,). Several, shape (n, m), enter through the tensor product of
+        their bases, which has ``instrument_dim ** m`` functions.
+    sieve, instruments
+        The bases for h and for z: ``"polynomial"``, or ``"spline"``, which is cubic with knots at
+        sample quantiles. A spline of at most 4 functions is a polynomial.
+    dim, instrument_dim
+        Their numbers of functions, the constant included. The second defaults to ``dim + 2``.
+    penalty
+        lambda in (2.2). It depends on the units of x and y, and standard errors ignore its bias.
+    penalty_derivatives
+        Pen(h) is the sum of the integrals of these derivatives of h, each squared.
+    penalty_interval
+        The limits of those integrals; by default the range of x.
+    weighting
+        ``"identity"``, or ``"optimal"`` for a second step that weights by a series estimate of
+        Var(u | z), floored at a tenth of the mean squared residual.
+    variance_ridge
+        By default the matrix D of the sieve variances includes the penalty. A number selects the
+        D printed in section 6.1, which has this ridge on the B-spline coefficients instead.
+
+    Returns
+    -------
+    SieveFit
+        The curve, with methods for tests, intervals and bands.
+
+    Notes
+    -----
+    The estimate minimises the mean square of the residual's projection on the instruments, plus
+    lambda Pen(h). Without a penalty it is two-stage least squares, and V1 is the HC0 variance.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mcsim.methods.psmd import derivative
+    >>> z, v, e = np.random.default_rng(0).normal(size=(3, 2000))
+    >>> x = z + 0.5 * v
+    >>> fit = npiv(x**2 + v + e, x, z, dim=3)
+    >>> slope = fit.wald_interval(derivative(1.0))
+    >>> round(slope.estimate, 2), round(slope.se, 2)
+    (1.89, 0.06)
+
+    References
+    ----------
+    Chen, X. and D. Pouzo (2015), "Sieve Wald and QLR inferences on semi/nonparametric conditional
+    moment models", Econometrica 83, 1013-1079. Equation numbers are those of the 2014 version.
+    """
+    spec = specify(
+        sieve, dim, instruments, instrument_dim, penalty, penalty_derivatives, penalty_interval
+    )
+    data = Data(y, x, z)
+    criterion = mean_criterion(data, spec, weighting, variance_ridge)
+    return _describe(f"Nonparametric IV, {weighting} weighting", data, spec, criterion)
+
+
+def npqiv(
+    y: ArrayLike,
+    x: ArrayLike,
+    z: ArrayLike,
+    *,
+    quantile: float = 0.5,
+    sieve: SieveKind = "spline",
+    dim: int = 5,
+    instruments: SieveKind = "spline",
+    instrument_dim: int | None = None,
+    penalty: float = 0.0,
+    penalty_derivatives: Sequence[int] = (0, 1),
+    penalty_interval: tuple[float, float] | None = None,
+    polish: Polish = "axes",
+) -> SieveFit:
+    """Nonparametric quantile instrumental variables: P(y <= h(x) | z) = quantile.
+
+    Parameters
+    ----------
+    y, x, z, sieve, dim, instruments, instrument_dim, penalty, penalty_derivatives, penalty_interval
+        As in `npiv`. The outcome must be continuous.
+    quantile
+        Strictly between 0 and 1.
+    polish
+        How the minimum of a smoothed criterion is improved on the exact one: by line searches
+        along its principal ``"axes"``, also along the diagonals of all ``"pairs"`` of them, or
+        ``"none"``.
+
+    Returns
+    -------
+    SieveFit
+        The curve, with methods for tests, intervals and bands.
+
+    Notes
+    -----
+    The weighting, quantile (1 - quantile), is optimal, so the SQLR is asymptotically chi-square.
+    The criterion is a step function. The optimiser is deterministic and finds a good local
+    minimum, which need not be the global one.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mcsim.methods.psmd import value
+    >>> z, v, e = np.random.default_rng(0).normal(size=(3, 2000))
+    >>> x = z + 0.5 * v
+    >>> fit = npqiv(x**2 + v + e, x, z, quantile=0.5, dim=3)
+    >>> [fit.sqlr_test(value(1.0), null=null).pvalue < 0.05 for null in (1.0, 1.3)]
+    [False, True]
+    """
+    spec = specify(
+        sieve, dim, instruments, instrument_dim, penalty, penalty_derivatives, penalty_interval
+    )
+    data = Data(y, x, z)
+    criterion = quantile_criterion(data, spec, quantile, polish)
+    return _describe(f"Nonparametric quantile IV, quantile {quantile:g}", data, spec, criterion)
+
+
+def _describe(name: str, data: Data, spec: Specification, criterion: Criterion) -> SieveFit:
+    return SieveFit(
+        name=name,
+        n=data.n,
+        dim=criterion.basis.sieve.dim,
+        instrument_dim=len(criterion.instruments),
+        knots=criterion.basis.sieve.interior,
+        penalty=spec.penalty,
+        distance=criterion.solution.distance,
+        _x=data.x,
+        _criterion=criterion,
+    )

@@ -1,0 +1,237 @@
+"""Functionals phi(h), and what they become on a sieve: functions of its coefficients."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mcsim.errors import InputError
+from mcsim.methods._inputs import Array, as_floats, check_count, check_number
+from mcsim.methods.psmd._bases import Basis, Curve
+
+Weight: TypeAlias = Callable[[Array], ArrayLike]
+
+_NODES = 32  # per piece of the sieve: exact for it, and ample for a smooth weight
+_STEP = 6e-6  # the cube root of machine precision suits a central difference
+
+
+@dataclass(frozen=True, eq=False)
+class Linear:
+    """d indices ``rows @ b``, some exponentiated. Fixing them restricts b linearly."""
+
+    names: tuple[str, ...]
+    rows: Array  # (d, k)
+    exponentiated: NDArray[np.bool_]  # (d,)
+
+    def linearise(self, coefficients: Array) -> tuple[Array, Array]:
+        """The values (d,) and their gradients (d, k)."""
+        values = self.from_index(self.rows @ coefficients)
+        return values, self.rows * np.where(self.exponentiated, values, 1.0)[:, None]
+
+    def from_index(self, index: Array) -> Array:
+        """The values that the indices (..., d) give."""
+        values: Array = np.exp(index, out=index.copy(), where=self.exponentiated)
+        return values
+
+    def to_index(self, values: Array) -> Array | None:
+        """The indices (d,) that give these values, if there are any."""
+        if (values[self.exponentiated] <= 0).any():
+            return None
+        index: Array = np.log(values, out=values.copy(), where=self.exponentiated)
+        return index
+
+    def component(self, j: int) -> "Linear":
+        """The j-th entry alone."""
+        return Linear(self.names[j : j + 1], self.rows[j : j + 1], self.exponentiated[j : j + 1])
+
+
+@dataclass(frozen=True, eq=False)
+class Nonlinear:
+    """d smooth functions of b; `linearise` gives their values (d,) and gradients (d, k)."""
+
+    names: tuple[str, ...]
+    linearise: Callable[[Array], tuple[Array, Array]]
+
+    def component(self, j: int) -> "Nonlinear":
+        """The j-th entry alone."""
+
+        def linearise(coefficients: Array) -> tuple[Array, Array]:
+            values, gradients = self.linearise(coefficients)
+            return values[j : j + 1], gradients[j : j + 1]
+
+        return Nonlinear(self.names[j : j + 1], linearise)
+
+
+Parameter: TypeAlias = Linear | Nonlinear
+
+
+@dataclass(frozen=True)
+class Functional:
+    """A feature of the curve h to estimate or test.
+
+    Make one with `value`, `derivative`, `exp_value`, `weighted_derivative` or `quadratic`.
+    Wherever one is wanted, a list stands for the vector of its entries, and a function of
+    your own is also taken: it receives the curve as ``h(x, derivative=0)``, returns one or
+    more numbers, and is differentiated numerically.
+    """
+
+    names: tuple[str, ...]
+    _bind: Callable[[tuple[str, ...], Basis], Parameter] = field(repr=False)
+
+
+FunctionalLike: TypeAlias = Functional | Callable[[Curve], ArrayLike] | Sequence["FunctionalLike"]
+
+
+def value(at: ArrayLike) -> Functional:
+    """h(at), at one point or several.
+
+    Examples
+    --------
+    >>> value([0, 0.5]).names
+    ('h(0)', 'h(0.5)')
+    """
+    return _pointwise("h({:g})", at, 0, exponentiated=False)
+
+
+def derivative(at: ArrayLike, *, order: int = 1) -> Functional:
+    """The derivative of h of the given order, at one point or several."""
+    order = check_count("order", order, 0)
+    return _pointwise("h" + "'" * order + "({:g})", at, order, exponentiated=False)
+
+
+def exp_value(at: ArrayLike) -> Functional:
+    """exp(h(at)), at one point or several."""
+    return _pointwise("exp h({:g})", at, 0, exponentiated=True)
+
+
+def weighted_derivative(lower: float, upper: float, *, weight: Weight | None = None) -> Functional:
+    """The integral of weight(x) h'(x) from lower to upper.
+
+    The weight is a smooth function of an array, by default the uniform density.
+    """
+    interval = _check_limits(lower, upper)
+    name = f"integral of w h' over [{lower:g}, {upper:g}]"
+    return Functional((name,), partial(_bind_weighted_derivative, interval, weight))
+
+
+def quadratic(lower: float, upper: float, *, weight: Weight | None = None) -> Functional:
+    """The integral of weight(x) h(x)^2 from lower to upper.
+
+    The weight is a smooth function of an array, by default the uniform density.
+    """
+    interval = _check_limits(lower, upper)
+    name = f"integral of w h^2 over [{lower:g}, {upper:g}]"
+    return Functional((name,), partial(_bind_quadratic, interval, weight))
+
+
+def bind(functional: FunctionalLike, curve: Curve) -> Parameter:
+    """The functional as a function of the coefficients of a fitted curve."""
+    if isinstance(functional, Functional):
+        return functional._bind(functional.names, curve.basis)
+    if callable(functional):
+        return _bind_function(functional, curve)
+    if isinstance(functional, list | tuple) and functional:
+        return _stack([bind(entry, curve) for entry in functional])
+    raise InputError(
+        "expected a functional such as value(0.5), a function of the curve, or a list of these, "
+        f"not {functional!r}"
+    )
+
+
+def check_full_rank(parameter: Parameter, gradients: Array) -> None:
+    """Refuse restrictions (d, k) of which one is void or follows from the others."""
+    lengths = np.linalg.norm(gradients, axis=1, keepdims=True)
+    rank = np.linalg.matrix_rank(gradients / np.where(lengths > 0, lengths, 1.0), tol=1e-8)
+    if rank < len(gradients):
+        raise InputError(
+            f"the gradient of {', '.join(parameter.names)} has rank {rank}, not {len(gradients)}, "
+            f"in a sieve of {gradients.shape[1]} functions; drop what is redundant or raise dim"
+        )
+
+
+def _pointwise(label: str, at: ArrayLike, order: int, *, exponentiated: bool) -> Functional:
+    points = as_floats("at", at).ravel()
+    if not points.size:
+        raise InputError("at must hold at least one point")
+    names = tuple(label.format(point) for point in points)
+    return Functional(names, partial(_bind_pointwise, points, order, exponentiated))
+
+
+def _bind_pointwise(
+    points: Array, order: int, exponentiated: bool, names: tuple[str, ...], basis: Basis
+) -> Linear:
+    return Linear(names, basis.at(points, order).T, np.full(points.size, exponentiated))
+
+
+def _check_limits(lower: float, upper: float) -> tuple[float, float]:
+    lower = check_number("lower", lower)
+    return lower, check_number("upper", upper, above=lower)
+
+
+def _quadrature(
+    basis: Basis, interval: tuple[float, float], weight: Weight | None
+) -> tuple[Array, Array]:
+    nodes, masses = basis.sieve.quadrature(interval, _NODES)
+    if weight is None:
+        return nodes, masses / (interval[1] - interval[0])
+    density = as_floats("the weight", weight(nodes))
+    if density.shape not in ((), nodes.shape):
+        raise InputError("the weight must return one number for each point that it is given")
+    return nodes, masses * density
+
+
+def _bind_weighted_derivative(
+    interval: tuple[float, float], weight: Weight | None, names: tuple[str, ...], basis: Basis
+) -> Linear:
+    nodes, masses = _quadrature(basis, interval, weight)
+    return Linear(names, (basis.at(nodes, 1) @ masses)[None], np.zeros(1, dtype=bool))
+
+
+def _bind_quadratic(
+    interval: tuple[float, float], weight: Weight | None, names: tuple[str, ...], basis: Basis
+) -> Nonlinear:
+    nodes, masses = _quadrature(basis, interval, weight)
+    values = basis.at(nodes)
+    form = (values * masses) @ values.T
+
+    def linearise(coefficients: Array) -> tuple[Array, Array]:
+        half_gradient = coefficients[None] @ form
+        return half_gradient @ coefficients, 2 * half_gradient
+
+    return Nonlinear(names, linearise)
+
+
+def _bind_function(function: Callable[[Curve], ArrayLike], curve: Curve) -> Nonlinear:
+    def evaluate(coefficients: Array) -> Array:
+        return np.array(function(Curve(curve.basis, coefficients)), dtype=np.float64).ravel()
+
+    step = _STEP * (float(np.linalg.norm(curve.coefficients)) or 1.0)
+    nudges = step * np.eye(curve.coefficients.size)
+
+    def linearise(coefficients: Array) -> tuple[Array, Array]:
+        rises = [evaluate(coefficients + nudge) - evaluate(coefficients - nudge) for nudge in nudges]
+        return evaluate(coefficients), np.array(rises).T / (2 * step)
+
+    name = getattr(function, "__name__", "phi").replace("<lambda>", "phi")
+    count = as_floats(f"the result of {name}", function(curve)).size
+    if count == 0:
+        raise InputError(f"{name} must return at least one number")
+    suffixes = [""] if count == 1 else [f"[{j}]" for j in range(count)]
+    return Nonlinear(tuple(f"{name}(h){suffix}" for suffix in suffixes), linearise)
+
+
+def _stack(parts: list[Parameter]) -> Parameter:
+    names = tuple(name for part in parts for name in part.names)
+    linear = [part for part in parts if isinstance(part, Linear)]
+    if len(linear) == len(parts):
+        rows = np.vstack([part.rows for part in linear])
+        return Linear(names, rows, np.concatenate([part.exponentiated for part in linear]))
+
+    def linearise(coefficients: Array) -> tuple[Array, Array]:
+        values, gradients = zip(*(part.linearise(coefficients) for part in parts), strict=True)
+        return np.concatenate(values), np.vstack(gradients)
+
+    return Nonlinear(names, linearise)

@@ -1,0 +1,119 @@
+"""Nonparametric IV (2.18): a quadratic criterion, and the sieve variances of its minimiser."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import sqrt
+from typing import Literal, TypeAlias, get_args
+
+import numpy as np
+
+from mcsim.errors import InputError
+from mcsim.methods._inputs import Array, check_choice, check_number
+from mcsim.methods.psmd._bases import Data, Specification
+from mcsim.methods.psmd._criterion import Criterion, Restriction
+from mcsim.methods.psmd._linalg import invert
+
+Weighting: TypeAlias = Literal["identity", "optimal"]
+
+_VARIANCE_FLOOR = 0.1  # of the mean squared residual; a series estimate can be negative
+
+
+@dataclass(frozen=True, eq=False)
+class MeanCriterion(Criterion):
+    """The criterion whose residual is y - h(x)."""
+
+    projector: Array  # (J, n), the orthonormal instruments without any weights
+    scores: Array  # (J, n): slopes @ scores is the projected basis over the weighting
+    weighting: Weighting
+    variance_ridge: float | None
+
+    def residual(self, coefficients: Array) -> Array:
+        return self.y - coefficients @ self.basis.values
+
+    @cached_property
+    def _least_squares(self) -> tuple[Array, Array, Array]:
+        slopes = self.basis.values @ self.instruments.T
+        inverse = invert(slopes @ slopes.T + self.penalty)
+        return inverse @ (slopes @ (self.instruments @ self.y)), inverse, slopes
+
+    @property
+    def coefficients(self) -> Array:
+        return self._least_squares[0]
+
+    @property
+    def inverse_curvature(self) -> Array:
+        return self._least_squares[1]
+
+    @property
+    def is_optimal(self) -> bool:
+        return self.weighting == "optimal"
+
+    def minimise_subject_to(self, restriction: Restriction, target: Array) -> Array:
+        shortfall = target - restriction.rows @ self.coefficients
+        return self.coefficients + self.shortest_move(restriction.rows, shortfall)
+
+    def pilot_se(self, gradient: Array) -> float:
+        scale = 1.0 if self.is_optimal else self.squared_residuals.mean()
+        return sqrt(scale * (gradient @ self.inverse_curvature @ gradient))
+
+    @cached_property
+    def squared_residuals(self) -> Array:
+        """At the minimiser; shape (n,)."""
+        return self.residual(self.coefficients) ** 2
+
+    @property
+    def conditional_variance(self) -> Array:
+        """The series regression of the squared residuals on the instruments; shape (n,)."""
+        return (self.projector @ self.squared_residuals) @ self.projector
+
+    @cached_property
+    def influence(self) -> Array:
+        """D^-1 dm/db Sigma^-1 / n of (4.6), a column for each observation; shape (k, n).
+
+        D includes the penalty, as the estimator's own normal equations do. The D that section 6.1
+        prints has a ridge on the B-spline coefficients in its place.
+        """
+        _, inverse, slopes = self._least_squares
+        if self.variance_ridge is not None:
+            ridge = self.variance_ridge * self.basis.transform @ self.basis.transform.T
+            inverse = invert(slopes @ slopes.T + ridge)
+        return inverse @ slopes @ self.scores
+
+    def sandwich(self, variances: Array) -> Array:
+        """The covariance (k, k) of the coefficients, given each residual's variance (n,)."""
+        return (self.influence * variances) @ self.influence.T
+
+    @cached_property
+    def covariances(self) -> dict[str, Array]:
+        """The covariance (k, k) of the coefficients by V1 (4.6) and by V2 (4.7)."""
+        return {
+            "V1": self.sandwich(self.squared_residuals),
+            "V2": self.sandwich(self.conditional_variance),
+        }
+
+
+def mean_criterion(
+    data: Data, spec: Specification, weighting: Weighting, variance_ridge: float | None
+) -> MeanCriterion:
+    """Build and minimise the criterion; see `npiv` for the options."""
+    check_choice("weighting", weighting, get_args(Weighting))
+    if variance_ridge is not None:
+        variance_ridge = check_number("variance_ridge", variance_ridge, at_least=0)
+    basis, rows, penalty = data.matrices(spec)
+    first = MeanCriterion(data.y, basis, rows, penalty, rows, rows, "identity", variance_ridge)
+    first.check_identified()
+    return first if weighting == "identity" else _weight_optimally(first)
+
+
+def _weight_optimally(first: MeanCriterion) -> MeanCriterion:
+    mean_square = first.squared_residuals.mean()
+    if mean_square <= 1e-24 * (first.y**2).mean():
+        raise InputError(
+            "the sieve fits y exactly, so there is no variance to weight by; "
+            "use weighting='identity'"
+        )
+    rows = first.projector
+    variance = np.maximum(first.conditional_variance, _VARIANCE_FLOOR * mean_square)
+    root = np.linalg.cholesky((rows / variance) @ rows.T)
+    scores = np.linalg.solve(root, rows) / variance
+    return replace(first, instruments=root.T @ rows, scores=scores, weighting="optimal")

@@ -1,0 +1,144 @@
+"""Nonparametric quantile IV (2.21): a step function for a criterion, and its optimiser.
+
+The paper names no optimiser. This one is deterministic and does not depend on the basis: a linear
+IV start, Gauss-Newton at three falling bandwidths, and exact line searches. It finds a good local
+minimum, which need not be the global one.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import sqrt
+from typing import Literal, TypeAlias, get_args
+
+import numpy as np
+
+from mcsim.errors import InputError
+from mcsim.methods._inputs import Array, check_choice, check_number, warn
+from mcsim.methods.psmd._bases import Data, Specification
+from mcsim.methods.psmd._criterion import Criterion, Restriction
+from mcsim.methods.psmd._linalg import invert
+from mcsim.methods.psmd._polish import polish, principal_axes
+from mcsim.methods.psmd._smooth import Problem, descend, linear_start
+
+Polish: TypeAlias = Literal["axes", "pairs", "none"]
+
+_MAD_TO_SD = 1.4826
+_WIDENINGS = (4.0, 2.0, 1.0)
+_MASS_POINT_SHARE, _MASS_POINT_ROWS = 0.02, 5
+
+
+@dataclass(frozen=True, eq=False)
+class QuantileCriterion(Criterion):
+    """The criterion whose residual is 1{y <= h(x)} - quantile."""
+
+    quantile: float
+    polish: Polish
+    scale: float  # a robust standard deviation of the least-squares residuals
+    shift: float  # their quantile
+
+    @property
+    def bandwidth(self) -> float:
+        """The last and narrowest bandwidth of the smoothed criterion."""
+        return float(4 * self.scale * self.y.size ** (-1 / 3))
+
+    def residual(self, coefficients: Array) -> Array:
+        return (self.y <= coefficients @ self.basis.values) - self.quantile
+
+    @cached_property
+    def _unrestricted(self) -> tuple[Array, Array]:
+        return self._search(self.y, self.basis.values, self.penalty, np.zeros(len(self.penalty)))
+
+    @property
+    def coefficients(self) -> Array:
+        return self._unrestricted[0]
+
+    @cached_property
+    def inverse_curvature(self) -> Array:
+        return invert(self._unrestricted[1])
+
+    @property
+    def is_optimal(self) -> bool:
+        return True
+
+    def minimise_subject_to(self, restriction: Restriction, target: Array) -> Array:
+        lift, free, design = restriction.frame
+        anchor = target @ lift
+        if not len(free):
+            return anchor
+        pull = free @ self.penalty
+        y = self.y - anchor @ self.basis.values
+        t, _ = self._search(y, design, pull @ free.T, pull @ anchor)
+        return anchor + t @ free
+
+    def pilot_se(self, gradient: Array) -> float:
+        return sqrt(gradient @ self.inverse_curvature @ gradient)
+
+    def _search(self, y: Array, design: Array, penalty: Array, tilt: Array) -> tuple[Array, Array]:
+        """The minimiser (m,) of a `Problem`, and the curvature (m, m) of its smoothed version."""
+        problem = Problem(y, design, self.instruments, penalty, tilt, self.quantile)
+        t, curvature = np.empty_like(tilt), np.empty_like(penalty)
+        linear_start(problem, self.shift, self.quantile * (1 - self.quantile) / self.scale**2, t)
+        for widening in _WIDENINGS:
+            descend(problem, widening * self.bandwidth, t, curvature)
+        if self.polish != "none":
+            directions, changes = np.empty_like(penalty), np.empty_like(design)
+            principal_axes(design, curvature.copy(), directions, changes)
+            if self.polish == "pairs":
+                directions, changes = _with_diagonals(directions), _with_diagonals(changes)
+            polish(problem, directions, changes, t)
+        return t, curvature
+
+
+def _with_diagonals(axes: Array) -> Array:
+    """The rows, then for each pair of them their sum and their difference over root 2."""
+    diagonals = [
+        (first + sign * second) / sqrt(2)
+        for position, first in enumerate(axes)
+        for second in axes[position + 1 :]
+        for sign in (1, -1)
+    ]
+    return np.array([*axes, *diagonals])
+
+
+def quantile_criterion(
+    data: Data, spec: Specification, quantile: float, polish: Polish
+) -> QuantileCriterion:
+    """Build and minimise the criterion; see `npqiv` for the options."""
+    quantile = check_number("quantile", quantile, above=0, below=1)
+    check_choice("polish", polish, get_args(Polish))
+    basis, rows, penalty = data.matrices(spec)
+    residuals = np.sort(data.y - (basis.values @ data.y) @ basis.values)
+    deviations = np.sort(np.abs(residuals - _quantile_of_sorted(residuals, 0.5)))
+    scale = _MAD_TO_SD * _quantile_of_sorted(deviations, 0.5)
+    if scale <= 1e-12 * np.abs(data.y).max():
+        raise InputError(
+            "half or more of the least-squares residuals of y are equal, so y has no spread "
+            "around the curve; quantile IV needs a continuous outcome"
+        )
+    _warn_of_mass_point(data.y)
+    instruments = rows / sqrt(quantile * (1 - quantile))
+    shift = _quantile_of_sorted(residuals, quantile)
+    criterion = QuantileCriterion(
+        data.y, basis, instruments, penalty, quantile, polish, scale, shift
+    )
+    criterion.check_identified()
+    return criterion
+
+
+def _quantile_of_sorted(values: Array, probability: float) -> float:
+    """As `numpy.quantile`, whose overhead would be a third of a fit."""
+    below, fraction = divmod(probability * (values.size - 1), 1)
+    low, high = values[int(below)], values[min(int(below) + 1, values.size - 1)]
+    return float(low + fraction * (high - low))
+
+
+def _warn_of_mass_point(y: Array) -> None:
+    ordered = np.sort(y)
+    run = max(_MASS_POINT_ROWS, int(_MASS_POINT_SHARE * y.size))
+    repeated = ordered[run - 1 :][ordered[run - 1 :] == ordered[: 1 - run]]
+    if repeated.size:
+        values, counts = np.unique(repeated, return_counts=True)
+        warn(
+            f"y has a mass point: {counts.max() + run - 1} of its {y.size} values equal "
+            f"{values[counts.argmax()]:g}, but the quantile restriction assumes a continuous outcome"
+        )

@@ -1,0 +1,146 @@
+"""First stage of the quantile optimiser: Gauss-Newton on a smoothed criterion.
+
+With m free coefficients t, J instruments and n observations, the criterion (2.2), times n, is
+
+    L(t) = |instruments @ (1{gap >= 0} - quantile)|^2 + t' penalty t + 2 tilt' t,
+
+where gap = t @ design - y. The smoothed L_h replaces the indicator by K(gap / h), with K the
+integral of the biweight kernel.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsim.methods._inputs import Array
+from mcsim.methods._jit import kernel
+from mcsim.methods.psmd._linalg import add_multiple, combine, dot, project, solve
+
+_MAX_STEPS = 50
+_MAX_HALVINGS = 12
+_CONVERGED = 1e-4  # the fall in L_h that a full step promises
+_DAMPING = 1e-8  # keeps the curvature invertible when few observations lie near the curve
+
+
+class Problem(NamedTuple):
+    """The arrays of L."""
+
+    y: Array  # (n,)
+    design: Array  # (m, n), with orthonormal rows
+    instruments: Array  # (J, n), with all weights folded in
+    penalty: Array  # (m, m)
+    tilt: Array  # (m,)
+    quantile: float
+
+
+@kernel
+def linear_start(problem: Problem, shift: float, precision: float, t: Array) -> None:
+    """Set t (m,) to the minimiser of precision |instruments @ (shift - gap)|^2 + the penalty."""
+    y, design, instruments, penalty, tilt, _ = problem
+    m = t.size
+    shifted, level = np.empty(y.size), np.empty(len(instruments))
+    slopes, curvature = np.empty((m, len(instruments))), np.empty((m, m))
+    solution = np.empty((1, m))
+    for i in range(y.size):
+        shifted[i] = y[i] + shift
+    project(instruments, shifted, level)
+    for a in range(m):
+        project(instruments, design[a], slopes[a])
+        solution[0, a] = precision * dot(slopes[a], level) - tilt[a]
+        for b in range(a + 1):
+            entry = precision * dot(slopes[a], slopes[b]) + penalty[a, b]
+            curvature[a, b] = curvature[b, a] = entry
+    solve(curvature, solution)
+    for a in range(m):
+        t[a] = solution[0, a]
+
+
+@kernel
+def descend(problem: Problem, bandwidth: float, t: Array, curvature: Array) -> None:
+    """Move t (m,) to a minimum of L_h, and leave half its Gauss-Newton Hessian in curvature."""
+    y, design, instruments, penalty, tilt, quantile = problem
+    m, n = design.shape
+    gap, change, residual, density = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
+    moments, gradient, steps = np.empty(len(instruments)), np.empty(m), np.empty((1, m))
+    step = steps[0]
+    combine(t, design, gap)
+    add_multiple(gap, -1.0, y)
+    _smooth(gap, 0.0, gap, bandwidth, quantile, residual, density)
+    project(instruments, residual, moments)
+    for count in range(_MAX_STEPS + 1):
+        _linearise(design, instruments, density, moments, gradient, curvature)
+        for a in range(m):
+            add_multiple(curvature[a], 1.0, penalty[a])
+            curvature[a, a] += _DAMPING / (bandwidth * bandwidth)
+            gradient[a] += dot(penalty[a], t) + tilt[a]
+            step[a] = -gradient[a]
+        solve(curvature, steps)
+        promise = -dot(gradient, step)
+        if count == _MAX_STEPS or not promise >= _CONVERGED:
+            return
+        combine(step, design, change)
+        rise, bend = penalty_along(penalty, tilt, t, step)
+        distance, length = dot(moments, moments), 1.0
+        for _ in range(_MAX_HALVINGS):
+            _smooth(gap, length, change, bandwidth, quantile, residual, density)
+            project(instruments, residual, moments)
+            fall = distance - dot(moments, moments) - length * (rise + length * bend)
+            if fall >= length * promise / 4:
+                break
+            length /= 2
+        else:
+            return
+        add_multiple(t, length, step)
+        add_multiple(gap, length, change)
+
+
+@kernel
+def penalty_along(penalty: Array, tilt: Array, t: Array, step: Array) -> tuple[float, float]:
+    """(rise, bend): moving t by s * step adds s * rise + s^2 * bend to the penalty."""
+    rise = bend = 0.0
+    for a in range(t.size):
+        rise += 2.0 * step[a] * tilt[a]
+        for b in range(t.size):
+            rise += 2.0 * step[a] * penalty[a, b] * t[b]
+            bend += step[a] * penalty[a, b] * step[b]
+    return rise, bend
+
+
+@kernel(reorder=True)
+def _smooth(
+    gap: Array,
+    length: float,
+    change: Array,
+    bandwidth: float,
+    quantile: float,
+    residual: Array,
+    density: Array,
+) -> None:
+    """K - quantile and its derivative, at gap + length * change; all arrays (n,)."""
+    for i in range(gap.size):
+        v = (gap[i] + length * change[i]) / bandwidth
+        v = -1.0 if v < -1.0 else 1.0 if v > 1.0 else v
+        square = v * v
+        residual[i] = 0.5 - quantile + v * (15 / 16 - square * (5 / 8 - square * 3 / 16))
+        density[i] = 15 / 16 / bandwidth * (1.0 - square) * (1.0 - square)
+
+
+@kernel(reorder=True)
+def _linearise(
+    design: Array,
+    instruments: Array,
+    density: Array,
+    moments: Array,
+    gradient: Array,
+    curvature: Array,
+) -> None:
+    """Half the gradient (m,) and Gauss-Newton Hessian (m, m) of |moments|^2."""
+    m, n = design.shape
+    weighted, slopes = np.empty(n), np.empty((m, moments.size))
+    for a in range(m):
+        for i in range(n):
+            weighted[i] = density[i] * design[a, i]
+        project(instruments, weighted, slopes[a])
+        gradient[a] = dot(slopes[a], moments)
+        for b in range(a + 1):
+            curvature[a, b] = curvature[b, a] = dot(slopes[a], slopes[b])

@@ -1,0 +1,221 @@
+"""The estimators and tests in the form that a study calls, on a sample with y, x and z.
+
+The options are those of `npiv` and `npqiv`, and of the tests on their fits, with these added:
+
+quantile
+    None for NPIV, or the quantile of NPQIV.
+functional, at
+    ``"value"``, ``"derivative"`` or ``"exp_value"`` at a point, or ``"weighted_derivative"`` or
+    ``"quadratic"`` over the interval ``[lower, upper]``.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from copy import deepcopy
+from functools import lru_cache
+from math import erfc, sqrt
+from typing import Any, Literal, TypeAlias, get_args
+
+import numpy as np
+
+from mcsim.errors import InputError
+from mcsim.methods._inputs import Array, check_choice, check_number, sample_field
+from mcsim.methods._weights import Resampling
+from mcsim.methods.psmd import _functionals as functionals
+from mcsim.methods.psmd import _inference as inference
+from mcsim.methods.psmd._bases import Basis, Data, SieveKind, Specification, specify
+from mcsim.methods.psmd._criterion import Criterion
+from mcsim.methods.psmd._functionals import Functional, Parameter
+from mcsim.methods.psmd._mean import Weighting, mean_criterion
+from mcsim.methods.psmd._quantile import Polish, quantile_criterion
+from mcsim.methods.psmd._sqlr import Profile
+from mcsim.methods.psmd._wald import (
+    BootstrapStatistic,
+    Variance,
+    choose_variance,
+    estimate_covariance,
+    standard_errors,
+)
+from mcsim.protocol import shared
+
+__all__ = ["estimate", "sqlr_test", "t_test"]
+
+FunctionalName: TypeAlias = Literal[
+    "value", "derivative", "exp_value", "weighted_derivative", "quadratic"
+]
+
+
+def estimate(
+    sample: Any,
+    rng: np.random.Generator,
+    *,
+    quantile: float | None = None,
+    functional: FunctionalName = "value",
+    at: float | Sequence[float] = 0.0,
+    sieve: SieveKind = "spline",
+    dim: int = 5,
+    instruments: SieveKind = "spline",
+    instrument_dim: int | None = None,
+    penalty: float = 0.0,
+    penalty_derivatives: Sequence[int] = (0, 1),
+    penalty_interval: Sequence[float] | None = None,
+    weighting: Weighting = "identity",
+    polish: Polish = "axes",
+) -> dict[str, float]:
+    """The plug-in `estimate` of a functional, and the fit's `distance`."""
+    spec = specify(
+        sieve, dim, instruments, instrument_dim, penalty, penalty_derivatives, penalty_interval
+    )
+    criterion = _fit(_read(sample), spec, quantile, weighting, polish)
+    parameter = functionals.bind(_functional(functional, _frozen(at)), criterion.curve)
+    values, _ = parameter.linearise(criterion.coefficients)
+    return {"estimate": float(values[0]), "distance": criterion.solution.distance}
+
+
+@shared("null", "drift")
+def sqlr_test(
+    sample: Any,
+    rng: np.random.Generator,
+    *,
+    null: Sequence[float] = (0.0,),
+    drift: Sequence[float] = (0.0,),
+    draws: int | None = None,
+    weights: Resampling = "multinomial",
+    pvalue_cut: float = 1.0,
+    quantile: float | None = None,
+    functional: FunctionalName = "value",
+    at: float | Sequence[float] = 0.0,
+    sieve: SieveKind = "spline",
+    dim: int = 5,
+    instruments: SieveKind = "spline",
+    instrument_dim: int | None = None,
+    penalty: float = 0.0,
+    penalty_derivatives: Sequence[int] = (0, 1),
+    penalty_interval: Sequence[float] | None = None,
+    weighting: Weighting = "identity",
+    polish: Polish = "axes",
+) -> dict[str, Array]:
+    """The SQLR test that the functional equals ``null + drift / sqrt(n)``.
+
+    A bootstrap stops once its p-value is sure to be at least `pvalue_cut`, which changes no
+    rejection at a level up to that. Returns `estimate`, `statistic`, `unclipped`, `pvalue` and
+    `pvalue_cut`.
+    """
+    pvalue_cut = min(check_number("pvalue_cut", pvalue_cut, above=0), 1.0)
+    spec = specify(
+        sieve, dim, instruments, instrument_dim, penalty, penalty_derivatives, penalty_interval
+    )
+    data = _read(sample)
+    criterion = _fit(data, spec, quantile, weighting, polish)
+    parameter = functionals.bind(_functional(functional, _frozen(at)), criterion.curve)
+    bootstrap = inference.plan_bootstrap(draws, weights, rng, needed=not criterion.is_optimal)
+    nulls = [centre + offset / sqrt(data.n) for centre, offset in _side_by_side(null, drift)]
+    tests = inference.sqlr_tests(Profile(criterion, parameter), nulls, bootstrap, pvalue_cut)
+    names = ("estimate", "statistic", "unclipped", "pvalue")
+    outputs = {name: np.array([getattr(test, name) for test in tests]) for name in names}
+    return {**outputs, "pvalue_cut": np.full(len(tests), pvalue_cut if bootstrap else 1.0)}
+
+
+@shared("null", "variance", "functional", "sieve", "dim", "instruments", "instrument_dim", "penalty")
+def t_test(
+    sample: Any,
+    rng: np.random.Generator,
+    *,
+    null: Sequence[float] = (0.0,),
+    variance: Sequence[Variance | None] = (None,),
+    variance_ridge: float | None = None,
+    draws: int | None = None,
+    weights: Resampling = "multinomial",
+    bootstrap_statistic: BootstrapStatistic = "W1",
+    quantile: float | None = None,
+    functional: Sequence[FunctionalName] = ("value",),
+    at: float | Sequence[float] = 0.0,
+    sieve: Sequence[SieveKind] = ("spline",),
+    dim: Sequence[int] = (5,),
+    instruments: Sequence[SieveKind] = ("spline",),
+    instrument_dim: Sequence[int | None] = (None,),
+    penalty: Sequence[float] = (0.0,),
+    penalty_derivatives: Sequence[int] = (0, 1),
+    penalty_interval: Sequence[float] | None = None,
+    weighting: Weighting = "identity",
+    polish: Polish = "axes",
+) -> dict[str, Array]:
+    """The two-sided sieve t test: `estimate`, `se`, `statistic` and `pvalue`."""
+    data, where = _read(sample), _frozen(at)
+    roughness = _frozen(penalty_derivatives), _frozen(penalty_interval)
+    fits: dict[tuple[Any, ...], Criterion] = {}
+    parameters: dict[tuple[Basis, str], Parameter] = {}
+    rows = []
+    specs = _side_by_side(sieve, dim, instruments, instrument_dim, penalty)
+    for key, name, kind, value in _side_by_side(list(specs), functional, variance, null):
+        if key not in fits:
+            spec = _specify_once(*key, *roughness)
+            fits[key] = _fit(data, spec, quantile, weighting, polish, variance_ridge)
+        criterion = fits[key]
+        if (criterion.basis, name) not in parameters:
+            bound = functionals.bind(_functional(name, where), criterion.curve)
+            parameters[criterion.basis, name] = bound
+        parameter = parameters[criterion.basis, name]
+        if draws is None:
+            rows.append(_normal_t_test(criterion, parameter, value, kind))
+        else:
+            bootstrap = inference.plan_bootstrap(draws, weights, deepcopy(rng))
+            test = inference.wald_test(
+                criterion, parameter, value, kind, bootstrap, bootstrap_statistic, signed=True
+            )
+            rows.append((test.estimate, test.se, test.statistic, test.pvalue))
+    return dict(zip(("estimate", "se", "statistic", "pvalue"), np.array(rows).T, strict=True))
+
+
+def _normal_t_test(
+    criterion: Criterion, parameter: Parameter, null: float, variance: Variance | None
+) -> tuple[float, float, float, float]:
+    """The scalar case of `inference.wald_test`, whose generality would cost more than the fit."""
+    kind = choose_variance(criterion, variance)
+    values, covariance = estimate_covariance(criterion, parameter, kind)
+    value, square = values.item(), covariance.item()
+    se = sqrt(square) if square > 0 else standard_errors(covariance).item()
+    statistic = (value - null) / se
+    return value, se, statistic, erfc(abs(statistic) / sqrt(2))
+
+
+def _read(sample: Any) -> Data:
+    return Data(*(sample_field(sample, name) for name in "yxz"))
+
+
+def _fit(
+    data: Data,
+    spec: Specification,
+    quantile: float | None,
+    weighting: Weighting,
+    polish: Polish,
+    variance_ridge: float | None = None,
+) -> Criterion:
+    if quantile is None:
+        return mean_criterion(data, spec, weighting, variance_ridge)
+    return quantile_criterion(data, spec, quantile, polish)
+
+
+_specify_once: Callable[..., Specification] = lru_cache(typed=True)(specify)
+
+
+@lru_cache
+def _functional(name: FunctionalName, at: float | tuple[float, ...]) -> Functional:
+    check_choice("functional", name, get_args(FunctionalName))
+    numbers = np.ravel(at).tolist()
+    is_integral = name in ("weighted_derivative", "quadratic")
+    if len(numbers) != (2 if is_integral else 1):
+        wanted = "an interval [lower, upper]" if is_integral else "one point"
+        raise InputError(f"for the functional {name!r}, at must be {wanted}, not {numbers}")
+    functional: Functional = getattr(functionals, name)(*numbers)
+    return functional
+
+
+def _frozen(value: Any) -> Any:
+    """A list as a tuple, so that it can be a key."""
+    return tuple(value) if isinstance(value, list | np.ndarray) else value
+
+
+def _side_by_side(*columns: Sequence[Any]) -> Iterator[tuple[Any, ...]]:
+    """Zip shared parameters; one that was left at its single default serves every setting."""
+    count = max(map(len, columns))
+    return zip(*(list(c) * count if len(c) == 1 else c for c in columns), strict=True)
