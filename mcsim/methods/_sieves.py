@@ -6,7 +6,7 @@ conditioned whatever the location and scale of the variable.
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -52,7 +52,7 @@ class Sieve:
         """The number of basis functions, the constant included."""
         return len(self.interior) + self.degree + 1
 
-    @property
+    @cached_property
     def knots(self) -> Array:
         """All knots, each boundary repeated degree + 1 times; shape (dim + degree + 1,)."""
         low, high = ([end] * (self.degree + 1) for end in self.support)
@@ -61,19 +61,19 @@ class Sieve:
     def basis(self, x: ArrayLike, derivative: int = 0) -> Array:
         """The basis functions, or a derivative of them, at n points; shape (dim, n)."""
         points = np.array(x, dtype=np.float64).reshape(-1)
-        values = np.zeros((self.dim + self.degree, points.size))
-        if derivative <= self.degree:
-            _fill_basis(self.knots, self.degree, derivative, points, values)
-        return values[: self.dim]
+        values = np.empty((self.dim, points.size))
+        _fill_basis(self.knots, self.degree, derivative, points, values)
+        return values
 
     def quadrature(self, interval: tuple[float, float], order: int) -> tuple[Array, Array]:
         """Gauss-Legendre nodes and weights, `order` of them on each piece within the interval."""
         low, high = interval
-        breaks = np.array([low, *(knot for knot in self.interior if low < knot < high), high])
-        half_widths = np.diff(breaks)[:, None] / 2
-        nodes, weights = _gauss_legendre(order)
-        points = breaks[:-1, None] + half_widths * (nodes + 1)
-        return points.ravel(), (half_widths * weights).ravel()
+        breaks = np.array(
+            [low, *(knot for knot in self.interior if low < knot < high), high], float
+        )
+        points, weights = np.empty((2, order * (breaks.size - 1)))
+        _spread_rule(breaks, *_gauss_legendre(order), points, weights)
+        return points, weights
 
     def gram(
         self, derivatives: Iterable[int], interval: tuple[float, float] | None = None
@@ -89,8 +89,15 @@ class Sieve:
 
 def quantile_knots(x: Array, count: int) -> tuple[float, ...]:
     """The sample quantiles j / (count + 1) for j = 1..count, linearly interpolated."""
-    positions = np.arange(1, count + 1) * (x.size - 1) / (count + 1)
-    return tuple(np.interp(positions, np.arange(x.size), np.sort(x, axis=None)).tolist())
+    ordered = np.sort(x, axis=None)
+    return tuple(interpolate(ordered, j * (x.size - 1) / (count + 1)) for j in range(1, count + 1))
+
+
+def interpolate(ordered: Array, position: float) -> float:
+    """The entry of a sorted vector at a fractional index; `numpy.quantile` without its overhead."""
+    below = int(position)
+    low, high = ordered.item(below), ordered.item(min(below + 1, ordered.size - 1))
+    return float(low + (position - below) * (high - low))
 
 
 @cache
@@ -100,19 +107,31 @@ def _gauss_legendre(order: int) -> tuple[Array, Array]:
 
 
 @kernel
+def _spread_rule(breaks: Array, nodes: Array, masses: Array, points: Array, weights: Array) -> None:
+    """Copy a rule on [-1, 1] to each piece between breaks; points, weights (pieces * order,)."""
+    for piece in range(breaks.size - 1):
+        half_width = (breaks[piece + 1] - breaks[piece]) / 2
+        for j in range(nodes.size):
+            points[piece * nodes.size + j] = breaks[piece] + half_width * (nodes[j] + 1)
+            weights[piece * nodes.size + j] = half_width * masses[j]
+
+
+@kernel
 def _fill_basis(knots: Array, degree: int, derivative: int, x: Array, values: Array) -> None:
     """Cox-de Boor recursion in place, whose last `derivative` steps differentiate.
 
-    knots (dim + degree + 1,), x (n,); values (dim + degree, n) is zero on entry and holds the
-    result in its first dim rows.
+    knots (dim + degree + 1,), x (n,), values (dim, n). After step k only the rows from
+    degree - k on are not zero.
     """
-    _mark_pieces(knots, degree, x, values)
+    dim = len(values)
+    _mark_pieces(knots, degree, 1.0 if derivative <= degree else 0.0, x, values)
+    zeros = np.zeros(x.size)
     for k in range(1, degree + 1):
-        for j in range(knots.size - 1 - k):
+        for j in range(degree - k, dim):
             start, end = knots[j], knots[j + k + 1]
             rise = _reciprocal(knots[j + k] - start)
             fall = _reciprocal(end - knots[j + 1])
-            row, following = values[j], values[j + 1]
+            row, following = values[j], values[j + 1] if j + 1 < dim else zeros
             if k > degree - derivative:
                 for i in range(x.size):
                     row[i] = k * (rise * row[i] - fall * following[i])
@@ -122,14 +141,14 @@ def _fill_basis(knots: Array, degree: int, derivative: int, x: Array, values: Ar
 
 
 @kernel
-def _mark_pieces(knots: Array, degree: int, x: Array, values: Array) -> None:
-    """Splines of degree 0: values[j, i] = 1 if x[i] is in piece j, the end pieces unbounded."""
-    last = knots.size - degree - 2
-    for j in range(degree, last + 1):
+def _mark_pieces(knots: Array, degree: int, mark: float, x: Array, values: Array) -> None:
+    """Splines of degree 0: values[j, i] = mark if x[i] is in piece j, the end pieces unbounded."""
+    last = len(values) - 1
+    for j in range(last + 1):
         low = -np.inf if j == degree else knots[j]
         high = np.inf if j == last else knots[j + 1]
         for i in range(x.size):
-            values[j, i] = 1.0 if low <= x[i] < high else 0.0
+            values[j, i] = mark if (low <= x[i]) & (x[i] < high) else 0.0
 
 
 @kernel
