@@ -6,7 +6,7 @@ from functools import partial
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from mcsim.errors import InputError
 from mcsim.methods._inputs import Array, as_floats, check_count, check_number
@@ -24,24 +24,24 @@ class Linear:
 
     names: tuple[str, ...]
     rows: Array  # (d, k)
-    exponentiated: NDArray[np.bool_]  # (d,)
+    exponentiated: tuple[bool, ...]
 
     def linearise(self, coefficients: Array) -> tuple[Array, Array]:
         """The values (d,) and their gradients (d, k)."""
-        values = self.from_index(self.rows @ coefficients)
-        return values, self.rows * np.where(self.exponentiated, values, 1.0)[:, None]
-
-    def from_index(self, index: Array) -> Array:
-        """The values that the indices (..., d) give."""
-        values: Array = np.exp(index, out=index.copy(), where=self.exponentiated)
-        return values
+        values = self.rows @ coefficients
+        if not any(self.exponentiated):
+            return values, self.rows
+        growth = np.exp(values * self.exponentiated)
+        return np.where(self.exponentiated, growth, values), self.rows * growth[:, None]
 
     def to_index(self, values: Array) -> Array | None:
         """The indices (d,) that give these values, if there are any."""
-        if (values[self.exponentiated] <= 0).any():
+        if not any(self.exponentiated):
+            return values
+        positive = np.where(self.exponentiated, values, 1.0)
+        if (positive <= 0).any():
             return None
-        index: Array = np.log(values, out=values.copy(), where=self.exponentiated)
-        return index
+        return np.where(self.exponentiated, np.log(positive), values)
 
     def component(self, j: int) -> "Linear":
         """The j-th entry alone."""
@@ -163,7 +163,7 @@ def _pointwise(label: str, at: ArrayLike, order: int, *, exponentiated: bool) ->
 def _bind_pointwise(
     points: Array, order: int, exponentiated: bool, names: tuple[str, ...], basis: Basis
 ) -> Linear:
-    return Linear(names, basis.at(points, order).T, np.full(points.size, exponentiated))
+    return Linear(names, basis.at(points, order).T, (exponentiated,) * points.size)
 
 
 def _check_limits(lower: float, upper: float) -> tuple[float, float]:
@@ -187,7 +187,7 @@ def _bind_weighted_derivative(
     interval: tuple[float, float], weight: Weight | None, names: tuple[str, ...], basis: Basis
 ) -> Linear:
     nodes, masses = _quadrature(basis, interval, weight)
-    return Linear(names, (basis.at(nodes, 1) @ masses)[None], np.zeros(1, dtype=bool))
+    return Linear(names, (basis.at(nodes, 1) @ masses)[None], (False,))
 
 
 def _bind_quadratic(
@@ -212,7 +212,9 @@ def _bind_function(function: Callable[[Curve], ArrayLike], curve: Curve) -> Nonl
     nudges = step * np.eye(curve.coefficients.size)
 
     def linearise(coefficients: Array) -> tuple[Array, Array]:
-        rises = [evaluate(coefficients + nudge) - evaluate(coefficients - nudge) for nudge in nudges]
+        rises = [
+            evaluate(coefficients + nudge) - evaluate(coefficients - nudge) for nudge in nudges
+        ]
         return evaluate(coefficients), np.array(rises).T / (2 * step)
 
     name = getattr(function, "__name__", "phi").replace("<lambda>", "phi")
@@ -228,7 +230,7 @@ def _stack(parts: list[Parameter]) -> Parameter:
     linear = [part for part in parts if isinstance(part, Linear)]
     if len(linear) == len(parts):
         rows = np.vstack([part.rows for part in linear])
-        return Linear(names, rows, np.concatenate([part.exponentiated for part in linear]))
+        return Linear(names, rows, tuple(flag for part in linear for flag in part.exponentiated))
 
     def linearise(coefficients: Array) -> tuple[Array, Array]:
         values, gradients = zip(*(part.linearise(coefficients) for part in parts), strict=True)

@@ -48,6 +48,16 @@ def project(rows: Array, vector: Array, out: Array) -> None:
 
 
 @kernel(reorder=True)
+def weighted_products(left: Array, weights: Array, right: Array, out: Array) -> None:
+    """out = (left * weights) @ right.T, for left (m, n) and right (count, n)."""
+    weighted = np.empty(weights.size)
+    for a in range(len(left)):
+        for i in range(weights.size):
+            weighted[i] = weights[i] * left[a, i]
+        project(right, weighted, out[a])
+
+
+@kernel(reorder=True)
 def combine(coefficients: Array, rows: Array, out: Array) -> None:
     """out = coefficients @ rows, for rows (m, n)."""
     for i in range(out.size):

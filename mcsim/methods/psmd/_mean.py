@@ -9,9 +9,10 @@ import numpy as np
 
 from mcsim.errors import InputError
 from mcsim.methods._inputs import Array, check_choice, check_number
+from mcsim.methods._jit import kernel
 from mcsim.methods.psmd._bases import Data, Specification
 from mcsim.methods.psmd._criterion import Criterion, Restriction
-from mcsim.methods.psmd._linalg import invert
+from mcsim.methods.psmd._linalg import dot, invert, project, solve, weighted_products
 
 Weighting: TypeAlias = Literal["identity", "optimal"]
 
@@ -32,9 +33,10 @@ class MeanCriterion(Criterion):
 
     @cached_property
     def _least_squares(self) -> tuple[Array, Array, Array]:
-        slopes = self.basis.values @ self.instruments.T
-        inverse = invert(slopes @ slopes.T + self.penalty)
-        return inverse @ (slopes @ (self.instruments @ self.y)), inverse, slopes
+        k, count = len(self.penalty), len(self.instruments)
+        solutions, slopes = np.empty((k + 1, k)), np.empty((k, count))
+        _two_stage(self.y, self.basis.values, self.instruments, self.penalty, slopes, solutions)
+        return solutions[k], solutions[:k], slopes
 
     @property
     def coefficients(self) -> Array:
@@ -81,7 +83,9 @@ class MeanCriterion(Criterion):
 
     def sandwich(self, variances: Array) -> Array:
         """The covariance (k, k) of the coefficients, given each residual's variance (n,)."""
-        return (self.influence * variances) @ self.influence.T
+        covariance = np.empty_like(self.penalty)
+        weighted_products(self.influence, variances, self.influence, covariance)
+        return covariance
 
     @cached_property
     def covariances(self) -> dict[str, Array]:
@@ -117,3 +121,24 @@ def _weight_optimally(first: MeanCriterion) -> MeanCriterion:
     root = np.linalg.cholesky((rows / variance) @ rows.T)
     scores = np.linalg.solve(root, rows) / variance
     return replace(first, instruments=root.T @ rows, scores=scores, weighting="optimal")
+
+
+@kernel
+def _two_stage(
+    y: Array, design: Array, instruments: Array, penalty: Array, slopes: Array, solutions: Array
+) -> None:
+    """Penalised two-stage least squares, for design (k, n) and instruments (J, n).
+
+    Fills slopes (k, J) with ``design @ instruments.T``, and solutions (k + 1, k) with the inverse
+    curvature over the coefficients.
+    """
+    k = len(design)
+    level, curvature = np.empty(len(instruments)), np.empty((k, k))
+    project(instruments, y, level)
+    for a in range(k):
+        project(instruments, design[a], slopes[a])
+        solutions[k, a] = dot(slopes[a], level)
+        for b in range(a + 1):
+            curvature[a, b] = curvature[b, a] = dot(slopes[a], slopes[b]) + penalty[a, b]
+            solutions[a, b] = solutions[b, a] = 1.0 if a == b else 0.0
+    solve(curvature, solutions)

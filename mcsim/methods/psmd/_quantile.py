@@ -14,6 +14,7 @@ import numpy as np
 
 from mcsim.errors import InputError
 from mcsim.methods._inputs import Array, check_choice, check_number, warn
+from mcsim.methods._sieves import interpolate
 from mcsim.methods.psmd._bases import Data, Specification
 from mcsim.methods.psmd._criterion import Criterion, Restriction
 from mcsim.methods.psmd._linalg import invert
@@ -42,7 +43,7 @@ class QuantileCriterion(Criterion):
         return float(4 * self.scale * self.y.size ** (-1 / 3))
 
     def residual(self, coefficients: Array) -> Array:
-        return (self.y <= coefficients @ self.basis.values) - self.quantile
+        return (self.y <= coefficients @ self.basis.values).astype(np.float64) - self.quantile
 
     @cached_property
     def _unrestricted(self) -> tuple[Array, Array]:
@@ -108,8 +109,9 @@ def quantile_criterion(
     check_choice("polish", polish, get_args(Polish))
     basis, rows, penalty = data.matrices(spec)
     residuals = np.sort(data.y - (basis.values @ data.y) @ basis.values)
-    deviations = np.sort(np.abs(residuals - _quantile_of_sorted(residuals, 0.5)))
-    scale = _MAD_TO_SD * _quantile_of_sorted(deviations, 0.5)
+    middle = (data.n - 1) / 2
+    deviations = np.sort(np.abs(residuals - interpolate(residuals, middle)))
+    scale = _MAD_TO_SD * interpolate(deviations, middle)
     if scale <= 1e-12 * np.abs(data.y).max():
         raise InputError(
             "half or more of the least-squares residuals of y are equal, so y has no spread "
@@ -117,19 +119,12 @@ def quantile_criterion(
         )
     _warn_of_mass_point(data.y)
     instruments = rows / sqrt(quantile * (1 - quantile))
-    shift = _quantile_of_sorted(residuals, quantile)
+    shift = interpolate(residuals, quantile * (data.n - 1))
     criterion = QuantileCriterion(
         data.y, basis, instruments, penalty, quantile, polish, scale, shift
     )
     criterion.check_identified()
     return criterion
-
-
-def _quantile_of_sorted(values: Array, probability: float) -> float:
-    """As `numpy.quantile`, whose overhead would be a third of a fit."""
-    below, fraction = divmod(probability * (values.size - 1), 1)
-    low, high = values[int(below)], values[min(int(below) + 1, values.size - 1)]
-    return float(low + fraction * (high - low))
 
 
 def _warn_of_mass_point(y: Array) -> None:
@@ -140,5 +135,5 @@ def _warn_of_mass_point(y: Array) -> None:
         values, counts = np.unique(repeated, return_counts=True)
         warn(
             f"y has a mass point: {counts.max() + run - 1} of its {y.size} values equal "
-            f"{values[counts.argmax()]:g}, but the quantile restriction assumes a continuous outcome"
+            f"{values[counts.argmax()]:g}, but quantile IV assumes a continuous outcome"
         )

@@ -14,7 +14,7 @@ import numpy as np
 
 from mcsim.methods._inputs import Array
 from mcsim.methods._jit import kernel
-from mcsim.methods.psmd._linalg import add_multiple, combine, dot, project, solve
+from mcsim.methods.psmd._linalg import add_multiple, combine, dot, project, solve, weighted_products
 
 _MAX_STEPS = 50
 _MAX_HALVINGS = 12
@@ -61,18 +61,20 @@ def descend(problem: Problem, bandwidth: float, t: Array, curvature: Array) -> N
     y, design, instruments, penalty, tilt, quantile = problem
     m, n = design.shape
     gap, change, residual, density = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
-    moments, gradient, steps = np.empty(len(instruments)), np.empty(m), np.empty((1, m))
+    moments, slopes = np.empty(len(instruments)), np.empty((m, len(instruments)))
+    gradient, steps = np.empty(m), np.empty((1, m))
     step = steps[0]
     combine(t, design, gap)
     add_multiple(gap, -1.0, y)
     _smooth(gap, 0.0, gap, bandwidth, quantile, residual, density)
     project(instruments, residual, moments)
     for count in range(_MAX_STEPS + 1):
-        _linearise(design, instruments, density, moments, gradient, curvature)
+        weighted_products(design, density, instruments, slopes)
         for a in range(m):
-            add_multiple(curvature[a], 1.0, penalty[a])
+            for b in range(a + 1):
+                curvature[a, b] = curvature[b, a] = dot(slopes[a], slopes[b]) + penalty[a, b]
             curvature[a, a] += _DAMPING / (bandwidth * bandwidth)
-            gradient[a] += dot(penalty[a], t) + tilt[a]
+            gradient[a] = dot(slopes[a], moments) + dot(penalty[a], t) + tilt[a]
             step[a] = -gradient[a]
         solve(curvature, steps)
         promise = -dot(gradient, step)
@@ -123,24 +125,3 @@ def _smooth(
         square = v * v
         residual[i] = 0.5 - quantile + v * (15 / 16 - square * (5 / 8 - square * 3 / 16))
         density[i] = 15 / 16 / bandwidth * (1.0 - square) * (1.0 - square)
-
-
-@kernel(reorder=True)
-def _linearise(
-    design: Array,
-    instruments: Array,
-    density: Array,
-    moments: Array,
-    gradient: Array,
-    curvature: Array,
-) -> None:
-    """Half the gradient (m,) and Gauss-Newton Hessian (m, m) of |moments|^2."""
-    m, n = design.shape
-    weighted, slopes = np.empty(n), np.empty((m, moments.size))
-    for a in range(m):
-        for i in range(n):
-            weighted[i] = density[i] * design[a, i]
-        project(instruments, weighted, slopes[a])
-        gradient[a] = dot(slopes[a], moments)
-        for b in range(a + 1):
-            curvature[a, b] = curvature[b, a] = dot(slopes[a], slopes[b])

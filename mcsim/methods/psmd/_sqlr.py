@@ -65,7 +65,7 @@ class Profile:
         """The ends of {r: SQLR(r) <= critical} for a scalar, and whether that set has gaps."""
         parameter = self.parameter
         if isinstance(parameter, Linear) and parameter.exponentiated[0]:
-            index = Linear(parameter.names, parameter.rows, np.zeros(1, dtype=bool))
+            index = Linear(parameter.names, parameter.rows, (False,))
             lower, upper, gaps = Profile(self.criterion, index).invert(critical)
             return float(np.exp(lower)), float(np.exp(upper)), gaps
         se, centre = self.criterion.pilot_se(self.gradients[0]), float(self.estimate[0])

@@ -115,7 +115,9 @@ def sqlr_test(
     return {**outputs, "pvalue_cut": np.full(len(tests), pvalue_cut if bootstrap else 1.0)}
 
 
-@shared("null", "variance", "functional", "sieve", "dim", "instruments", "instrument_dim", "penalty")
+@shared(
+    "null", "variance", "functional", "sieve", "dim", "instruments", "instrument_dim", "penalty"
+)
 def t_test(
     sample: Any,
     rng: np.random.Generator,

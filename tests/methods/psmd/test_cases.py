@@ -81,7 +81,9 @@ def test_npiv(case, position):
             for name in ("W1", "W2", "W3")
         ]
         close(statistics, expected[column]["W1_W2_W3"])
-        close(next(Profile(criterion, parameter).bootstrap(given)), expected[column]["sqlr_identity"])
+        close(
+            next(Profile(criterion, parameter).bootstrap(given)), expected[column]["sqlr_identity"]
+        )
 
 
 @pytest.mark.parametrize("name", ["npqiv.csv", "npqiv_study1.csv"])
