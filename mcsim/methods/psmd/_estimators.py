@@ -133,7 +133,7 @@ def npqiv(
     >>> z, v, e = np.random.default_rng(0).normal(size=(3, 2000))
     >>> x = z + 0.5 * v
     >>> fit = npqiv(x**2 + v + e, x, z, quantile=0.5, dim=3)
-    >>> [fit.sqlr_test(value(1.0), null=null).pvalue < 0.05 for null in (1.0, 1.3)]
+    >>> [fit.sqlr_test(value(1.0), null_value=null).pvalue < 0.05 for null in (1.0, 1.3)]
     [False, True]
     """
     spec = specify(

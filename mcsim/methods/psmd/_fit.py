@@ -57,7 +57,7 @@ class SieveFit:
         self,
         functional: FunctionalLike,
         *,
-        null: float = 0.0,
+        null_value: float = 0.0,
         variance: Variance | None = None,
         draws: int | None = None,
         weights: Resampling = "multinomial",
@@ -68,27 +68,33 @@ class SieveFit:
         bootstrap = inference.plan_bootstrap(draws, weights, rng)
         parameter = self._bind(functional)
         return inference.wald_test(
-            self._criterion, parameter, null, variance, bootstrap, bootstrap_statistic, signed=True
+            self._criterion,
+            parameter,
+            null_value,
+            variance,
+            bootstrap,
+            bootstrap_statistic,
+            signed=True,
         )
 
     def wald_test(
         self,
         functional: FunctionalLike,
         *,
-        null: ArrayLike = 0.0,
+        null_value: ArrayLike = 0.0,
         variance: Variance | None = None,
         draws: int | None = None,
         weights: Resampling = "multinomial",
         bootstrap_statistic: BootstrapStatistic = "W1",
         rng: Seed = None,
     ) -> SieveTest:
-        """The sieve Wald test that a functional with d entries equals `null`.
+        """The sieve Wald test that a functional with d entries equals `null_value`.
 
         Parameters
         ----------
         functional
             See `Functional`.
-        null
+        null_value
             One number for all entries, or one for each.
         variance
             ``"V1"`` (4.6) uses the squared residuals and is the default for `npiv`. ``"V2"`` (4.7)
@@ -107,23 +113,29 @@ class SieveFit:
         bootstrap = inference.plan_bootstrap(draws, weights, rng)
         parameter = self._bind(functional)
         return inference.wald_test(
-            self._criterion, parameter, null, variance, bootstrap, bootstrap_statistic, signed=False
+            self._criterion,
+            parameter,
+            null_value,
+            variance,
+            bootstrap,
+            bootstrap_statistic,
+            signed=False,
         )
 
     def sqlr_test(
         self,
         functional: FunctionalLike,
         *,
-        null: ArrayLike = 0.0,
+        null_value: ArrayLike = 0.0,
         draws: int | None = None,
         weights: Resampling = "multinomial",
         rng: Seed = None,
     ) -> SieveTest:
-        """The sieve quasi likelihood ratio test (2.13) that a functional equals `null`.
+        """The sieve quasi likelihood ratio test (2.13) that a functional equals `null_value`.
 
         Parameters
         ----------
-        functional, null, weights, rng
+        functional, null_value, weights, rng
             As in `wald_test`.
         draws
             The number of draws of the bootstrap (2.14). Without it the p-value is chi-square(d),
@@ -132,7 +144,7 @@ class SieveFit:
         needed = not self._criterion.is_optimal
         bootstrap = inference.plan_bootstrap(draws, weights, rng, needed=needed)
         profile = Profile(self._criterion, self._bind(functional))
-        return inference.sqlr_tests(profile, [null], bootstrap)[0]
+        return inference.sqlr_tests(profile, [null_value], bootstrap)[0]
 
     def wald_interval(
         self,

@@ -69,7 +69,7 @@ def wald_test(
     return SieveTest(
         name=f"Sieve {'t' if signed else 'Wald'} test ({variance} variance)",
         functionals=parameter.names,
-        null=unwrap(values),
+        null_value=unwrap(values),
         estimate=unwrap(estimate),
         statistic=float(scores[0]) if signed else wald,
         pvalue=pvalue,
@@ -120,7 +120,7 @@ def _sqlr_test(
     return SieveTest(
         name="Sieve quasi likelihood ratio test",
         functionals=profile.parameter.names,
-        null=unwrap(values),
+        null_value=unwrap(values),
         estimate=unwrap(profile.estimate),
         statistic=statistic,
         pvalue=pvalue,
@@ -185,9 +185,9 @@ def sqlr_intervals(
 
 
 def _as_null(parameter: Parameter, null: ArrayLike) -> Array:
-    values, count = as_floats("null", null).ravel(), len(parameter.names)
+    values, count = as_floats("null_value", null).ravel(), len(parameter.names)
     if values.size not in (1, count):
-        raise InputError(f"null has {values.size} values, but the functional has {count}")
+        raise InputError(f"null_value has {values.size} values, but the functional has {count}")
     return np.resize(values, count)
 
 

@@ -28,7 +28,7 @@ class SieveTest:
         Which test it is.
     functionals
         The name of each entry of the functional.
-    null, estimate
+    null_value, estimate
         Its value under the null, and its estimate: floats, or arrays (d,) for a vector.
     statistic, pvalue
         The p-value of a t test is two-sided.
@@ -44,7 +44,7 @@ class SieveTest:
 
     name: str
     functionals: tuple[str, ...]
-    null: Numbers
+    null_value: Numbers
     estimate: Numbers
     statistic: float
     pvalue: float
@@ -54,7 +54,7 @@ class SieveTest:
     unclipped: float | None = None
 
     def __str__(self) -> str:
-        nulls = zip(self.functionals, np.ravel(self.null), strict=True)
+        nulls = zip(self.functionals, np.ravel(self.null_value), strict=True)
         facts = {
             "Null": ", ".join(f"{name} = {null:.6g}" for name, null in nulls),
             "Estimate": _listed(self.estimate),

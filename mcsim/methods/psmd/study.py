@@ -71,12 +71,12 @@ def estimate(
     return {"estimate": float(values[0]), "distance": criterion.solution.distance}
 
 
-@shared("null", "drift")
+@shared("null_value", "drift")
 def sqlr_test(
     sample: Any,
     rng: np.random.Generator,
     *,
-    null: Sequence[float] = (0.0,),
+    null_value: Sequence[float] = (0.0,),
     drift: Sequence[float] = (0.0,),
     draws: int | None = None,
     weights: Resampling = "multinomial",
@@ -94,7 +94,7 @@ def sqlr_test(
     weighting: Weighting = "identity",
     polish: Polish = "axes",
 ) -> dict[str, Array]:
-    """The SQLR test that the functional equals ``null + drift / sqrt(n)``.
+    """The SQLR test that the functional equals ``null_value + drift / sqrt(n)``.
 
     A bootstrap stops once its p-value is sure to be at least `pvalue_cut`, which changes no
     rejection at a level up to that. Returns `estimate`, `statistic`, `unclipped`, `pvalue` and
@@ -108,7 +108,7 @@ def sqlr_test(
     criterion = _fit(data, spec, quantile, weighting, polish)
     parameter = functionals.bind(_functional(functional, _frozen(at)), criterion.curve)
     bootstrap = inference.plan_bootstrap(draws, weights, rng, needed=not criterion.is_optimal)
-    nulls = [centre + offset / sqrt(data.n) for centre, offset in _side_by_side(null, drift)]
+    nulls = [centre + offset / sqrt(data.n) for centre, offset in _side_by_side(null_value, drift)]
     tests = inference.sqlr_tests(Profile(criterion, parameter), nulls, bootstrap, pvalue_cut)
     names = ("estimate", "statistic", "unclipped", "pvalue")
     outputs = {name: np.array([getattr(test, name) for test in tests]) for name in names}
@@ -116,13 +116,20 @@ def sqlr_test(
 
 
 @shared(
-    "null", "variance", "functional", "sieve", "dim", "instruments", "instrument_dim", "penalty"
+    "null_value",
+    "variance",
+    "functional",
+    "sieve",
+    "dim",
+    "instruments",
+    "instrument_dim",
+    "penalty",
 )
 def t_test(
     sample: Any,
     rng: np.random.Generator,
     *,
-    null: Sequence[float] = (0.0,),
+    null_value: Sequence[float] = (0.0,),
     variance: Sequence[Variance | None] = (None,),
     variance_ridge: float | None = None,
     draws: int | None = None,
@@ -148,7 +155,7 @@ def t_test(
     parameters: dict[tuple[Basis, str], Parameter] = {}
     rows = []
     specs = _side_by_side(sieve, dim, instruments, instrument_dim, penalty)
-    for key, name, kind, value in _side_by_side(list(specs), functional, variance, null):
+    for key, name, kind, value in _side_by_side(list(specs), functional, variance, null_value):
         if key not in fits:
             spec = _specify_once(*key, *roughness)
             fits[key] = _fit(data, spec, quantile, weighting, polish, variance_ridge)
@@ -169,14 +176,14 @@ def t_test(
 
 
 def _normal_t_test(
-    criterion: Criterion, parameter: Parameter, null: float, variance: Variance | None
+    criterion: Criterion, parameter: Parameter, null_value: float, variance: Variance | None
 ) -> tuple[float, float, float, float]:
     """The scalar case of `inference.wald_test`, whose generality would cost more than the fit."""
     kind = choose_variance(criterion, variance)
     values, covariance = estimate_covariance(criterion, parameter, kind)
     value, square = values.item(), covariance.item()
     se = sqrt(square) if square > 0 else standard_errors(covariance).item()
-    statistic = (value - null) / se
+    statistic = (value - null_value) / se
     return value, se, statistic, erfc(abs(statistic) / sqrt(2))
 
 

@@ -62,14 +62,14 @@ def test_npiv(case, position):
     close(fit.knots, case["sieve_knots"])
     close(fit.distance, case["n_Q"])
     for number in "12":
-        test = fit.wald_test(functional, null=null, variance=f"V{number}")
+        test = fit.wald_test(functional, null_value=null, variance=f"V{number}")
         close(test.estimate, expected["estimate"])
         close(fit.n * test.se**2, np.diag(np.atleast_2d(expected[f"V{number}"])))
         close(test.statistic, expected[f"wald{number}"])
-    close(fit.sqlr_test(functional, null=null, draws=1).statistic, expected["sqlr_identity"])
+    close(fit.sqlr_test(functional, null_value=null, draws=1).statistic, expected["sqlr_identity"])
 
     optimal = fit_case(psmd.npiv, data, case["settings"], weighting="optimal")
-    test = optimal.sqlr_test(functional, null=null)
+    test = optimal.sqlr_test(functional, null_value=null)
     close(test.estimate, expected["estimate_optimal"])
     close(test.statistic, expected["sqlr_optimal"])
 
@@ -101,7 +101,7 @@ def test_npqiv(name, polish):
     close(fit.predict(case["points"]), expected["h"])
     close([fit.distance, criterion.solution.objective], [expected["n_Q"], expected["objective"]])
 
-    test = fit.sqlr_test(functional, null=case["null"])
+    test = fit.sqlr_test(functional, null_value=case["null"])
     close([test.estimate, test.statistic], [expected["estimate"], expected["sqlr"]])
     profile = Profile(criterion, fit._bind(functional))
     close(criterion.pilot_se(profile.gradients[0]), case["pilot_se"])

@@ -37,7 +37,7 @@ def test_weighted_functionals_match_quadrature(sample):
 def test_a_users_function_gives_what_the_built_in_functional_gives(sample, built_in, own, null):
     fit = psmd.npiv(*sample, weighting="optimal", penalty=1e-4)
     for test in (fit.wald_test, fit.sqlr_test):
-        expected, found = test(built_in, null=null), test(own, null=null)
+        expected, found = test(built_in, null_value=null), test(own, null_value=null)
         assert expected.statistic > 0
         assert_allclose(
             [found.statistic, found.pvalue], [expected.statistic, expected.pvalue], 1e-6
@@ -46,8 +46,8 @@ def test_a_users_function_gives_what_the_built_in_functional_gives(sample, built
 
 def test_a_users_linear_function_gives_the_same_quantile_sqlr(sample):
     fit = psmd.npqiv(*sample, penalty=1e-4)
-    expected = fit.sqlr_test(psmd.value(3.0), null=0.3).statistic
-    assert_allclose(fit.sqlr_test(lambda h: h(3.0), null=0.3).statistic, expected, rtol=1e-6)
+    expected = fit.sqlr_test(psmd.value(3.0), null_value=0.3).statistic
+    assert_allclose(fit.sqlr_test(lambda h: h(3.0), null_value=0.3).statistic, expected, rtol=1e-6)
 
 
 @pytest.mark.parametrize("null", [0.002, 0.1, 0.3, 1.5])
@@ -64,7 +64,7 @@ def test_a_quadratic_null_far_from_the_estimate_reaches_the_global_minimum(sampl
     pole = -1 / np.linalg.eigvals(np.linalg.solve(H, form)).real.max()
     mu = brentq(lambda mu: (b := with_multiplier(mu)) @ form @ b - null, pole * (1 - 1e-9), 1e9)
     expected = model.distance(with_multiplier(mu)) - model.distance(model.fit())
-    found = psmd.npiv(*sample).sqlr_test(psmd.quadratic(2, 4), null=null, draws=1)
+    found = psmd.npiv(*sample).sqlr_test(psmd.quadratic(2, 4), null_value=null, draws=1)
     assert_allclose(found.statistic, expected, rtol=1e-6)
 
 
@@ -85,7 +85,7 @@ def test_the_exact_npiv_interval_ends_where_the_sqlr_is_critical(sample, functio
     found = fit.sqlr_interval(functional)
     assert found.lower < found.estimate < found.upper
     for end in (found.lower, found.upper):
-        assert_allclose(fit.sqlr_test(functional, null=end).statistic, CHI_SQUARE_95)
+        assert_allclose(fit.sqlr_test(functional, null_value=end).statistic, CHI_SQUARE_95)
 
 
 @pytest.mark.parametrize(
@@ -103,7 +103,7 @@ def test_a_bootstrap_interval_holds_the_nulls_that_its_test_accepts(
     options = {"draws": 100, "rng": 1, **options}
     found = getattr(fit, interval)(functional, confidence=0.9, **options)
     nulls = [found.lower - 1e-8, found.lower + 1e-8, found.upper - 1e-8, found.upper + 1e-8]
-    pvalues = [getattr(fit, test)(functional, null=null, **options).pvalue for null in nulls]
+    pvalues = [getattr(fit, test)(functional, null_value=null, **options).pvalue for null in nulls]
     assert pvalues == [0.09, 0.1, 0.1, 0.09]
 
 
@@ -113,8 +113,10 @@ def test_the_bootstrap_wald_test_is_close_to_its_limit(statistic):
     fit = psmd.npiv(v + e, z + 0.3 * v, z, dim=2)
     functional = psmd.value([-1.0, 1.0])
     null = fit.predict([-1.0, 1.0]) + 0.06
-    limit = fit.wald_test(functional, null=null).pvalue
-    found = fit.wald_test(functional, null=null, draws=1000, bootstrap_statistic=statistic, rng=1)
+    limit = fit.wald_test(functional, null_value=null).pvalue
+    found = fit.wald_test(
+        functional, null_value=null, draws=1000, bootstrap_statistic=statistic, rng=1
+    )
     assert 0.1 < limit < 0.9
     assert found.pvalue == pytest.approx(limit, abs=4 * np.sqrt(limit * (1 - limit) / 1000))
 

@@ -28,7 +28,7 @@ def test_without_a_penalty_it_is_two_stage_least_squares_with_robust_errors(samp
     assert_allclose(found.estimate, rows @ expected.params.to_numpy(), rtol=1e-8)
     assert_allclose(found.se**2, np.diag(rows @ expected.cov.to_numpy() @ rows.T), rtol=1e-7)
     joint = expected.wald_test(rows, np.sin(POINTS))
-    test = fit.wald_test(psmd.value(POINTS), null=np.sin(POINTS))
+    test = fit.wald_test(psmd.value(POINTS), null_value=np.sin(POINTS))
     assert_allclose([test.statistic, test.pvalue], [joint.stat, joint.pval], rtol=1e-7)
 
 

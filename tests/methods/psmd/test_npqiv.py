@@ -19,7 +19,7 @@ def test_fit_and_sqlr_match_the_plain_version(sample, polish, quantile, penalty)
     model, fit = plain.Quantile(*sample, **options), psmd.npqiv(*sample, **options)
     assert_allclose(fit.predict(POINTS), model.row(POINTS) @ model.fit(), atol=1e-8)
     null = np.sin(POINTS[:2])
-    test = fit.sqlr_test(psmd.value(POINTS[:2]), null=null)
+    test = fit.sqlr_test(psmd.value(POINTS[:2]), null_value=null)
     assert_allclose(test.unclipped, model.sqlr(model.row(POINTS[:2]), null), atol=1e-8)
     assert test.statistic == max(test.unclipped, 0)
 
@@ -36,7 +36,7 @@ def test_bootstrap_matches_the_plain_version(sample, weights):
     assert_allclose(found, expected, atol=1e-8)
 
     null = estimate.item() + 0.05
-    test = fit.sqlr_test(psmd.value(3.0), null=null, draws=20, weights=weights, rng=3)
+    test = fit.sqlr_test(psmd.value(3.0), null_value=null, draws=20, weights=weights, rng=3)
     assert 0 < test.pvalue == np.mean(expected >= test.statistic) < 1
 
 
@@ -57,7 +57,7 @@ def test_a_null_may_fix_every_coefficient(sample):
     model = plain.Quantile(*sample, dim=2, instrument_dim=4)
     line = np.polynomial.Polynomial([2.0, -0.6])
     fit = psmd.npqiv(*sample, dim=2)
-    test = fit.sqlr_test(psmd.value([2.0, 4.0]), null=line(np.array([2.0, 4.0])))
+    test = fit.sqlr_test(psmd.value([2.0, 4.0]), null_value=line(np.array([2.0, 4.0])))
     distance = np.sum((model.Pi @ ((y <= line(x)) - 0.5)) ** 2) / 0.25
     assert_allclose(test.unclipped, distance - fit.distance)
 

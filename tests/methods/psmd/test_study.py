@@ -13,9 +13,9 @@ T_SETTINGS = {
     "penalty": [0.0, 1e-3, 1e-3, 1e-4],
     "functional": ["value", "exp_value", "derivative", "value"],
     "variance": ["V1", "V2", "V1", "V2"],
-    "null": [0.1, 1.2, -1.0, 0.2],
+    "null_value": [0.1, 1.2, -1.0, 0.2],
 }
-SQLR_SETTINGS = {"null": [0.1, 0.1, 0.2, 0.3], "drift": [0.0, 2.0, 0.0, -1.0]}
+SQLR_SETTINGS = {"null_value": [0.1, 0.1, 0.2, 0.3], "drift": [0.0, 2.0, 0.0, -1.0]}
 
 
 def call(method, sample, **options):
@@ -28,7 +28,7 @@ def test_t_test_agrees_with_the_public_function(sample, draws):
     for j in range(4):
         setting = {name: values[j] for name, values in T_SETTINGS.items()}
         functional = getattr(psmd, setting.pop("functional"))(3.0)
-        options = {name: setting.pop(name) for name in ("null", "variance")}
+        options = {name: setting.pop(name) for name in ("null_value", "variance")}
         expected = psmd.npiv(*sample, **setting).t_test(functional, draws=draws, rng=1, **options)
         for name, values in found.items():
             assert_allclose(values[j], getattr(expected, name), rtol=1e-10)
@@ -37,10 +37,12 @@ def test_t_test_agrees_with_the_public_function(sample, draws):
 @pytest.mark.parametrize("draws", [None, 40])
 def test_sqlr_test_agrees_with_the_public_function(sample, draws):
     options = {"quantile": 0.4, "penalty": 1e-4}
-    found = call(study.sqlr_test, sample, at=3.0, null=[0.1], drift=[1.0], draws=draws, **options)
+    found = call(
+        study.sqlr_test, sample, at=3.0, null_value=[0.1], drift=[1.0], draws=draws, **options
+    )
     null = 0.1 + 1 / np.sqrt(300)
     expected = psmd.npqiv(*sample, **options).sqlr_test(
-        psmd.value(3), null=null, draws=draws, rng=1
+        psmd.value(3), null_value=null, draws=draws, rng=1
     )
     for name in ("estimate", "statistic", "unclipped", "pvalue"):
         assert found[name] == [getattr(expected, name)]
@@ -70,7 +72,7 @@ def test_a_setting_does_not_depend_on_its_company(sample, method, settings, opti
 
 
 def test_stopping_early_keeps_every_pvalue_below_the_cut(sample):
-    options = {"at": 3.0, "null": np.linspace(0.05, 0.3, 26).tolist(), "draws": 200}
+    options = {"at": 3.0, "null_value": np.linspace(0.05, 0.3, 26).tolist(), "draws": 200}
     full = call(study.sqlr_test, sample, **options)
     cut = call(study.sqlr_test, sample, pvalue_cut=0.1, **options)
     assert ((full["pvalue"] > 0) & (full["pvalue"] < 0.1)).any()

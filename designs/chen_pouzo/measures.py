@@ -1,0 +1,16 @@
+"""The measure of Tables 6.3 and 6.5."""
+
+import numpy as np
+
+from mcsim.methods._inputs import Array
+
+
+def variance_error(estimate: Array, se: Array) -> float:
+    """The median relative error of the estimated variance, against the Monte Carlo variance.
+
+    Examples
+    --------
+    >>> variance_error(np.array([-2.0, 0.0, 2.0]), np.array([1.0, 2.0, 3.0]))
+    0.75
+    """
+    return float(np.median(np.abs(se**2 / estimate.var(ddof=1) - 1)))
