@@ -3,6 +3,7 @@
 import numpy as np
 
 from mcsim.methods._inputs import Array
+from mcsim.methods._sieves import interpolate
 
 
 def variance_error(estimate: Array, se: Array) -> float:
@@ -13,4 +14,5 @@ def variance_error(estimate: Array, se: Array) -> float:
     >>> variance_error(np.array([-2.0, 0.0, 2.0]), np.array([1.0, 2.0, 3.0]))
     0.75
     """
-    return float(np.median(np.abs(se**2 / estimate.var(ddof=1) - 1)))
+    errors = np.sort(np.abs(se**2 / estimate.var(ddof=1) - 1))  # faster than numpy.median
+    return interpolate(errors, (errors.size - 1) / 2)

@@ -82,8 +82,7 @@ class Sieve:
         nodes, weights = self.quadrature(interval or self.support, self.degree + 1)
         total = np.zeros((self.dim, self.dim))
         for derivative in derivatives:
-            values = self.basis(nodes, derivative)
-            total += (values * weights) @ values.T
+            _add_products(self.basis(nodes, derivative), weights, total)
         return total
 
 
@@ -114,6 +113,15 @@ def _spread_rule(breaks: Array, nodes: Array, masses: Array, points: Array, weig
         for j in range(nodes.size):
             points[piece * nodes.size + j] = breaks[piece] + half_width * (nodes[j] + 1)
             weights[piece * nodes.size + j] = half_width * masses[j]
+
+
+@kernel
+def _add_products(values: Array, weights: Array, total: Array) -> None:
+    """total += (values * weights) @ values.T, for values (dim, nodes)."""
+    for a in range(len(values)):
+        for b in range(len(values)):
+            for i in range(weights.size):
+                total[a, b] += values[a, i] * values[b, i] * weights[i]
 
 
 @kernel

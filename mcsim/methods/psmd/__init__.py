@@ -1,4 +1,4 @@
-"""Penalised sieve minimum distance, with sieve Wald and SQLR inference (Chen and Pouzo, 2015)."""
+"""Penalised sieve minimum distance, with sieve Wald and SQLR inference (Chen and Pouzo, 2014)."""
 
 from mcsim.methods.psmd._estimators import npiv, npqiv
 from mcsim.methods.psmd._fit import SieveFit

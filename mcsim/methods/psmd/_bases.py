@@ -19,7 +19,7 @@ from mcsim.methods._inputs import (
     check_same_length,
     warn,
 )
-from mcsim.methods._sieves import Sieve, quantile_knots
+from mcsim.methods._sieves import Sieve, interpolate
 from mcsim.methods.psmd._linalg import orthonormalise
 
 SieveKind: TypeAlias = Literal["spline", "polynomial"]
@@ -85,7 +85,7 @@ class Basis:
     def at(self, x: Array, derivative: int = 0) -> Array:
         """The basis or its derivative at the points x (count,); shape (k, count)."""
         low, high = self.sieve.support
-        if x.size and not low <= x.min() <= x.max() <= high:
+        if np.count_nonzero((x < low) | (x > high)):
             warn(
                 f"the curve is evaluated outside the range of x, [{low:.6g}, {high:.6g}], "
                 "where it only extends its end pieces"
@@ -113,6 +113,7 @@ class Data:
     def __init__(self, y: ArrayLike, x: ArrayLike, z: ArrayLike) -> None:
         self.y, self.x, self.z = as_vector("y", y), as_vector("x", x), as_matrix("z", z)
         self.n = check_same_length(y=self.y, x=self.x, z=self.z)
+        self._ordered_x, self._ordered_z = np.sort(self.x), np.sort(self.z.T)
         self._bases: dict[tuple[SieveKind, int], Basis] = {}
         self._instruments: dict[tuple[SieveKind, int], Array] = {}
         self._roughness: dict[tuple[object, ...], Array] = {}
@@ -136,7 +137,7 @@ class Data:
 
     def _basis(self, kind: SieveKind, dim: int) -> Basis:
         if (kind, dim) not in self._bases:
-            sieve = _build_sieve("x", self.x, kind, dim)
+            sieve = _build_sieve("x", self._ordered_x, kind, dim)
             values, transform = _orthonormal(sieve.basis(self.x))
             if len(values) < sieve.dim:
                 raise InputError(
@@ -148,7 +149,10 @@ class Data:
 
     def _instrument_rows(self, kind: SieveKind, dim: int) -> Array:
         if (kind, dim) not in self._instruments:
-            factors = [_build_sieve("z", z, kind, dim).basis(z) for z in self.z.T]
+            factors = [
+                _build_sieve("z", self._ordered_z[j], kind, dim).basis(self.z[:, j])
+                for j in range(self.z.shape[1])
+            ]
             if not factors:
                 raise InputError("z has no columns; give at least one instrument")
             products = reduce(lambda a, b: (a[:, None] * b).reshape(-1, self.n), factors)
@@ -173,14 +177,15 @@ class Data:
         return self._roughness[key]
 
 
-def _build_sieve(name: str, values: Array, kind: SieveKind, dim: int) -> Sieve:
+def _build_sieve(name: str, ordered: Array, kind: SieveKind, dim: int) -> Sieve:
     """A polynomial, or a cubic spline with knots at sample quantiles, of `dim` functions."""
-    low, high = float(values.min()), float(values.max())
+    low, high = ordered.item(0), ordered.item(-1)
     if low == high:
         raise InputError(f"{name} is constant, so no function of it can be estimated")
     if kind == "polynomial" or dim <= 4:
         return Sieve((low, high), (), dim - 1)
-    knots = sorted({knot for knot in quantile_knots(values, dim - 4) if low < knot < high})
+    positions = (j * (ordered.size - 1) / (dim - 3) for j in range(1, dim - 3))
+    knots = sorted({interpolate(ordered, position) for position in positions} - {low, high})
     if len(knots) < dim - 4:
         warn(f"{name} has tied quantiles, so its spline has {len(knots) + 4} functions, not {dim}")
     return Sieve((low, high), tuple(knots), 3)

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import isfinite, nan
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -95,9 +96,11 @@ class Criterion(ABC):
 
     def evaluate(self, coefficients: Array) -> Solution:
         """The criterion at the given coefficients."""
-        moments = self.instruments @ self.residual(coefficients)
-        distance = float(moments @ moments)
-        roughness = float(coefficients @ self.penalty @ coefficients)
+        if not isfinite(coefficients[0]):  # a singular system leaves NaN throughout
+            return Solution(coefficients, nan, nan)
+        moments = self.instruments.dot(self.residual(coefficients))
+        distance = float(moments.dot(moments))
+        roughness = float(coefficients.dot(self.penalty).dot(coefficients))
         return Solution(coefficients, distance, distance + roughness)
 
     def shortest_move(self, gradients: Array, change: Array) -> Array:
@@ -112,7 +115,7 @@ class Criterion(ABC):
 
     def check_identified(self) -> None:
         """Refuse a criterion without a single minimum."""
-        if not np.isfinite(self.coefficients).all():
+        if not isfinite(self.coefficients[0]):
             raise InputError(
                 "the instruments do not identify every function in the sieve, or the penalty is "
                 "so large that it hides them; lower dim, or change the penalty"

@@ -76,8 +76,8 @@ def npiv(
 
     References
     ----------
-    Chen, X. and D. Pouzo (2015), "Sieve Wald and QLR inferences on semi/nonparametric conditional
-    moment models", Econometrica 83, 1013-1079. Equation numbers are those of the 2014 version.
+    Chen, X. and D. Pouzo (2014), "Sieve Wald and QLR inferences on semi/nonparametric conditional
+    moment models", Cowles Foundation Discussion Paper 1897R.
     """
     spec = specify(
         sieve, dim, instruments, instrument_dim, penalty, penalty_derivatives, penalty_interval

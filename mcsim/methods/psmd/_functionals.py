@@ -28,7 +28,7 @@ class Linear:
 
     def linearise(self, coefficients: Array) -> tuple[Array, Array]:
         """The values (d,) and their gradients (d, k)."""
-        values = self.rows @ coefficients
+        values = self.rows.dot(coefficients)
         if not any(self.exponentiated):
             return values, self.rows
         growth = np.exp(values * self.exponentiated)

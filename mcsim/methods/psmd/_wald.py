@@ -15,13 +15,15 @@ from mcsim.methods.psmd._sqlr import Profile
 Variance: TypeAlias = Literal["V1", "V2", "slope"]
 BootstrapStatistic: TypeAlias = Literal["W1", "W2", "W3"]
 
+_VARIANCES = get_args(Variance)
+
 
 def choose_variance(criterion: Criterion, variance: Variance | None) -> Variance:
     """The variance estimator asked for, if the model allows it, or else the model's default."""
     is_smooth = isinstance(criterion, MeanCriterion)
     if variance is None:
         return "V1" if is_smooth else "slope"
-    check_choice("variance", variance, get_args(Variance))
+    check_choice("variance", variance, _VARIANCES)
     if variance == "slope" and not criterion.is_optimal:
         raise InputError("the slope variance needs a fit with weighting='optimal'")
     if variance != "slope" and not is_smooth:

@@ -25,14 +25,13 @@ from mcsim.methods.psmd import _inference as inference
 from mcsim.methods.psmd._bases import Basis, Data, SieveKind, Specification, specify
 from mcsim.methods.psmd._criterion import Criterion
 from mcsim.methods.psmd._functionals import Functional, Parameter
-from mcsim.methods.psmd._mean import Weighting, mean_criterion
+from mcsim.methods.psmd._mean import MeanCriterion, Weighting, mean_criterion
 from mcsim.methods.psmd._quantile import Polish, quantile_criterion
 from mcsim.methods.psmd._sqlr import Profile
 from mcsim.methods.psmd._wald import (
     BootstrapStatistic,
     Variance,
     choose_variance,
-    estimate_covariance,
     standard_errors,
 )
 from mcsim.protocol import shared
@@ -153,37 +152,38 @@ def t_test(
     roughness = _frozen(penalty_derivatives), _frozen(penalty_interval)
     fits: dict[tuple[Any, ...], Criterion] = {}
     parameters: dict[tuple[Basis, str], Parameter] = {}
+    linearised: dict[tuple[Criterion, str], tuple[Array, Array]] = {}
     rows = []
-    specs = _side_by_side(sieve, dim, instruments, instrument_dim, penalty)
-    for key, name, kind, value in _side_by_side(list(specs), functional, variance, null_value):
+    specs = list(_side_by_side(sieve, dim, instruments, instrument_dim, penalty))
+    for key, name, kind, null in _side_by_side(specs, functional, variance, null_value):
         if key not in fits:
             spec = _specify_once(*key, *roughness)
             fits[key] = _fit(data, spec, quantile, weighting, polish, variance_ridge)
-        criterion = fits[key]
-        if (criterion.basis, name) not in parameters:
-            bound = functionals.bind(_functional(name, where), criterion.curve)
-            parameters[criterion.basis, name] = bound
-        parameter = parameters[criterion.basis, name]
-        if draws is None:
-            rows.append(_normal_t_test(criterion, parameter, value, kind))
+        fit = fits[key]
+        if (fit.basis, name) not in parameters:
+            parameters[fit.basis, name] = functionals.bind(_functional(name, where), fit.curve)
+        parameter = parameters[fit.basis, name]
+        if draws is None and kind != "slope" and isinstance(fit, MeanCriterion):
+            if (fit, name) not in linearised:
+                linearised[fit, name] = parameter.linearise(fit.coefficients)
+            covariance = fit.covariances[choose_variance(fit, kind)]
+            rows.append(_normal_t_test(*linearised[fit, name], covariance, null))
         else:
             bootstrap = inference.plan_bootstrap(draws, weights, deepcopy(rng))
             test = inference.wald_test(
-                criterion, parameter, value, kind, bootstrap, bootstrap_statistic, signed=True
+                fit, parameter, null, kind, bootstrap, bootstrap_statistic, signed=True
             )
             rows.append((test.estimate, test.se, test.statistic, test.pvalue))
     return dict(zip(("estimate", "se", "statistic", "pvalue"), np.array(rows).T, strict=True))
 
 
 def _normal_t_test(
-    criterion: Criterion, parameter: Parameter, null_value: float, variance: Variance | None
+    values: Array, gradients: Array, covariance: Array, null: float
 ) -> tuple[float, float, float, float]:
-    """The scalar case of `inference.wald_test`, whose generality would cost more than the fit."""
-    kind = choose_variance(criterion, variance)
-    values, covariance = estimate_covariance(criterion, parameter, kind)
-    value, square = values.item(), covariance.item()
-    se = sqrt(square) if square > 0 else standard_errors(covariance).item()
-    statistic = (value - null_value) / se
+    """The common case of `inference.wald_test`, whose generality would cost more than the fit."""
+    value, square = values.item(), gradients.dot(covariance).dot(gradients[0])
+    se = sqrt(square[0]) if square[0] > 0 else standard_errors(square).item()
+    statistic = (value - null) / se
     return value, se, statistic, erfc(abs(statistic) / sqrt(2))
 
 
