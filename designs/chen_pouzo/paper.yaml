@@ -1,7 +1,7 @@
 # Chen and Pouzo (2014): sieve Wald and SQLR inference in nonparametric IV and quantile IV
 citation: >-
   Chen, X. and Pouzo, D. (2014). Sieve Wald and QLR inferences on semi/nonparametric conditional
-  moment models. Working paper; published in 2015 in Econometrica 83(3), 1013-1079.
+  moment models. Cowles Foundation Discussion Paper 1897R.
 tables:
   table6.1:
     title: "Study 1: bias and standard deviation of the quantile IV estimate of a slope"
@@ -13,6 +13,12 @@ tables:
         sd: {measure: empirical_se}
     rows: [n]
     columns: [statistic]
+    notes:
+      - >-
+        The printed biases, and the standard deviation at n = 250, do not follow from the design as
+        printed. The paper names no optimiser, knots or interval for the penalty, and no reading of
+        them that was tried matches both sample sizes. The printed standard deviation falls by 44%
+        as n doubles, where the rate root n gives 29%.
   table6.2:
     title: "Study 2: size of the SQLR test of h(0) = 0"
     study: chen_pouzo_sqlr
@@ -43,6 +49,13 @@ tables:
     select: {target: h, measure: variance_error}
     rows: [spec]
     columns: [n, variance]
+    notes:
+      - >-
+        The printed errors of row I at n = 750, and of V1 in row V, are larger than this design
+        gives, for no known reason.
+      - >-
+        Every cell divides by a Monte Carlo variance, so the cells of one n move together. Row VI is
+        the noisiest.
   table6.4:
     title: "Study 3: size of the sieve t tests of h(0) = 0"
     study: chen_pouzo_t
@@ -50,6 +63,11 @@ tables:
     select: {target: h}
     rows: [spec]
     columns: [n, variance, level]
+    notes:
+      - >-
+        Row I at n = 750 prints sizes of 6.6% and 6.8% at the 5% level, but Table 6.6 prints 3.4%
+        and 4.5% for the exponential of the same estimate. The two tests are nearly the same, and
+        5000 replications cannot put them so far apart.
   table6.5:
     title: "Study 4: median relative error of the sieve variances of exp h(0)"
     study: chen_pouzo_t
@@ -57,6 +75,10 @@ tables:
     select: {target: exp_h, measure: variance_error}
     rows: [spec]
     columns: [n, variance]
+    notes:
+      - >-
+        The printed errors at n = 750 are 1.4 to 2 times those at n = 1000. In this design they fall
+        about as the rate root n implies, by a factor near 1.15, so most cells at n = 750 differ.
   table6.6:
     title: "Study 4: size of the sieve t tests of exp h(0) = 1"
     study: chen_pouzo_t
@@ -64,3 +86,8 @@ tables:
     select: {target: exp_h}
     rows: [spec]
     columns: [n, variance, level]
+    notes:
+      - >-
+        Row I at n = 750 prints sizes well below the nominal ones under V1, where Table 6.4 prints
+        sizes above them for nearly the same test. This design gives close to the nominal size in
+        both.
