@@ -1,0 +1,6 @@
+"""Inference on a partially identified function in panels with interactive fixed effects."""
+
+from mcsim.methods.mdd._mdd import mdd_confidence_set, mdd_test
+from mcsim.methods.mdd._results import ConfidenceSet, RestrictionTest
+
+__all__ = ["ConfidenceSet", "RestrictionTest", "mdd_confidence_set", "mdd_test"]

@@ -1,0 +1,148 @@
+"""From a statistic and its bootstrap, to a test's result and a confidence set by inversion."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcsim.errors import InputError
+from mcsim.methods._inputs import Array, as_vector, check_choice, check_count, check_number
+from mcsim.methods._weights import Multiplier
+from mcsim.methods.mdd._bootstrap import Fit, count_limit
+from mcsim.methods.mdd._null import Family, radius_or_warn, read_penalty
+from mcsim.methods.mdd._panel import Panel
+from mcsim.methods.mdd._results import ConfidenceSet, RestrictionTest
+
+_PROBES, _ZOOMS, _GRID_POINTS = 41, 7, 201
+_ACTIVE = 1 - 1e-6
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The checked options of the parameter space and of the bootstrap."""
+
+    bound: float
+    phi_bound: float
+    mu: float
+    multiplier: Multiplier
+    draws: int
+
+
+def read_tuning(
+    n: int,
+    bound: float,
+    mu: float | str,
+    multiplier: Multiplier,
+    draws: int,
+    phi_bound: float = 1.0,
+) -> Tuning:
+    """Check the options, for a sample of n units."""
+    check_choice("multiplier", multiplier, get_args(Multiplier))
+    return Tuning(
+        bound=check_number("bound", bound, above=0),
+        phi_bound=check_number("phi_bound", phi_bound, above=0),
+        mu=read_penalty(mu, n),
+        multiplier=multiplier,
+        draws=check_count("draws", draws),
+    )
+
+
+class Inference(ABC):
+    """One sample and one set of draws, ready to test any gamma of a family."""
+
+    method: ClassVar[str]
+
+    def __init__(self, panel: Panel, family: Family, tuning: Tuning) -> None:
+        self.panel, self.family, self.tuning = panel, family, tuning
+
+    @abstractmethod
+    def fit(self, gamma: Sequence[float], radius: float) -> Fit:
+        """The sample's minimum over |theta| <= radius."""
+
+    @abstractmethod
+    def count(self, fit: Fit, limit: int) -> int:
+        """How many draws reach the statistic, up to the limit."""
+
+    def test(self, gamma: Sequence[float]) -> RestrictionTest:
+        """Test one null, counting every draw."""
+        panel, family, tuning = self.panel, self.family, self.tuning
+        fit = self.fit(gamma, radius_or_warn(family, gamma, tuning.bound))
+        norm = math.hypot(family.least_norm(gamma), *fit.u[: family.free])
+        phi = fit.h[:-1].reshape(panel.equations, panel.factors)
+        return RestrictionTest(
+            method=self.method,
+            null=family.describe(gamma),
+            statistic=fit.statistic,
+            pvalue=self.count(fit, tuning.draws) / tuning.draws,
+            n=panel.n,
+            periods=panel.periods,
+            factors=panel.factors,
+            draws=tuning.draws,
+            mu=tuning.mu,
+            norm=norm,
+            bound_active=not norm < _ACTIVE * tuning.bound,
+            phi=phi,
+            phi_bound_active=bool((np.abs(phi) >= _ACTIVE * tuning.phi_bound).any()),
+        )
+
+    def invert(self, grid: ArrayLike | None, confidence: float, profile: bool) -> ConfidenceSet:
+        """The values of the family's one gamma that are not rejected."""
+        confidence = check_number("confidence", confidence, above=0, below=1)
+        level = round(1 - confidence, 12)  # 1 - 0.95 is a little more than 0.05
+        draws = self.tuning.draws
+        enough = count_limit(draws, level)
+        values = self._find_grid(enough) if grid is None else np.unique(as_vector("grid", grid))
+        if values.size == 0:
+            raise InputError("the grid is empty; give the values to test, or leave it out")
+        limit = draws if profile else enough
+        counts = np.array([self.count(self._fit_at(value), limit) for value in values])
+        accepted = counts >= enough
+        inside = values[accepted] if accepted.any() else [math.nan]
+        return ConfidenceSet(
+            method=self.method,
+            parameter=self.family.symbol(self.family.features[0]),
+            model=self.family.describe(()),
+            confidence=confidence,
+            lower=float(inside[0]),
+            upper=float(inside[-1]),
+            grid=values,
+            pvalues=counts / draws,
+            accepted=accepted,
+            pvalue_cut=1.0 if profile else level,
+            n=self.panel.n,
+            periods=self.panel.periods,
+            factors=self.panel.factors,
+            draws=draws,
+        )
+
+    def _fit_at(self, value: float) -> Fit:
+        return self.fit([value], self.family.radius([value], self.tuning.bound))
+
+    def _find_grid(self, enough: int) -> Array:
+        """An even grid over the accepted probes and their rejected neighbours."""
+        fits = self._probe()
+        probes = np.array(sorted(fits))
+        accepted = np.flatnonzero([self.count(fits[value], enough) >= enough for value in probes])
+        if accepted.size == 0:
+            return probes
+        even = np.linspace(probes[accepted[0] - 1], probes[accepted[-1] + 1], _GRID_POINTS)
+        return np.union1d(even, probes[accepted])
+
+    def _probe(self) -> dict[float, Fit]:
+        """Fits at all values that the bound allows, ever closer around the best of them."""
+        per_unit, of_anchor = np.linalg.norm(self.family.offsets, axis=0)
+        centre, reach = 0.0, 1.05 * (self.tuning.bound + of_anchor) / per_unit
+        fits: dict[float, Fit] = {}
+        for zoom in range(_ZOOMS):
+            steps = np.linspace(-1, 1, _PROBES)
+            if zoom:  # leave out the points that the coarser round has tried
+                steps = steps[np.arange(_PROBES) % 10 > 0]
+            fits |= {value: self._fit_at(value) for value in (centre + reach * steps).tolist()}
+            centre, reach = min(fits, key=lambda value: fits[value].statistic), reach / 10
+            if math.isinf(fits[centre].statistic):
+                break
+        return fits

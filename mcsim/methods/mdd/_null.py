@@ -1,0 +1,220 @@
+"""The functions g that a null hypothesis allows, as a ball of free coefficients."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Literal, TypeAlias, get_args
+
+import numpy as np
+
+from mcsim.errors import InputError
+from mcsim.methods._inputs import Array, as_vector, check_choice, check_count, check_number, warn
+from mcsim.methods._sieves import Sieve, quantile_knots
+from mcsim.methods.mdd._panel import Panel
+
+Form: TypeAlias = Literal["spline", "linear"]
+Feature: TypeAlias = Literal["height", "slope"]
+
+_DERIVATIVE = {"height": 0, "slope": 1}
+_SMOOTHNESS = 3  # the paper's d: the Sobolev norm takes in derivatives 0 to d
+_NUMBER = r"\d+\.?\d*|\.\d+"
+_POWER_OF_N = re.compile(
+    rf"(?:(?P<scale>{_NUMBER})\*?)?[Nn](?:\^|\*\*)"
+    rf"(?:(?P<power>{_NUMBER})|\((?P<top>{_NUMBER})(?:/(?P<bottom>[1-9]\d*))?\))"
+)
+
+
+@dataclass(frozen=True)
+class Family:
+    """A sieve under linear restrictions, some of whose values gamma are still open.
+
+    Its members have the coefficients ``directions @ (theta, gamma, 1)``. The directions of the
+    free theta are orthonormal in the Sobolev norm and orthogonal to all others, so the squared
+    norm of g is ``|theta|^2 + |offsets @ (gamma, 1)|^2``.
+
+    Attributes
+    ----------
+    features, at
+        What each gamma is, and at which x.
+    anchor
+        A point (x, g) through which every member passes, if any.
+    directions
+        Shape (k, free + len(features) + 1), for a sieve of k functions.
+    offsets
+        Shape (k, len(features) + 1).
+    """
+
+    sieve: Sieve
+    features: tuple[Feature, ...]
+    at: float
+    anchor: tuple[float, float] | None
+    directions: Array
+    offsets: Array
+
+    @property
+    def free(self) -> int:
+        return int(self.directions.shape[1] - self.offsets.shape[1])
+
+    def columns(self, panel: Panel) -> Array:
+        """Shape (c, T, n), such that y - g(x) is their sum weighted by (theta, gamma, 1)."""
+        columns = -self.directions.T @ self.sieve.basis(panel.x.T)
+        columns[-1] += panel.y.T.ravel()
+        return columns.reshape(-1, panel.periods, panel.n)
+
+    def radius(self, gamma: Sequence[float], bound: float) -> float:
+        """The largest |theta| within the bound, or NaN if the restrictions alone exceed it."""
+        room = bound**2 - self.least_norm(gamma) ** 2
+        return math.sqrt(max(room, (1e-12 * bound) ** 2)) if room >= 0 else math.nan
+
+    def least_norm(self, gamma: Sequence[float]) -> float:
+        """The Sobolev norm of the member with theta = 0."""
+        return math.hypot(*self.offsets.dot([*gamma, 1.0]))
+
+    def describe(self, gamma: Sequence[float]) -> str:
+        """The null hypothesis in words; without gamma, what all nulls of the family assume."""
+        is_linear = self.sieve.dim == 2
+        parts = ["g is linear" if is_linear else f"g is a spline with {self.sieve.dim} terms"]
+        if self.anchor is not None:
+            parts.append("g({:g}) = {:g}".format(*self.anchor))
+        for feature, value in zip(self.features, gamma, strict=False):
+            parts.append(f"{self.symbol(feature)} = {value:g}")
+        return ", ".join(parts)
+
+    def symbol(self, feature: Feature) -> str:
+        return f"g({self.at:g})" if feature == "height" else f"g'({self.at:g})"
+
+
+def choose_sieve(
+    x: Array,
+    form: Form,
+    support: Sequence[float] | None,
+    knots: int | Sequence[float],
+    degree: int,
+) -> Sieve:
+    """Check the options of the sieve, and fill in from x what they leave open."""
+    check_choice("form", form, get_args(Form))
+    least, greatest = float(x.min()), float(x.max())
+    if least == greatest:
+        raise InputError("x is constant, so nothing can be learnt about a function of it")
+    low, high = (least, greatest) if support is None else _pair("support", support)
+    if low >= high:
+        raise InputError(f"support must be [lower, upper] with lower < upper, not {support!r}")
+    if form == "linear":  # a line is defined everywhere, and the support only sets its norm
+        return Sieve((low, high), (), 1)
+    if least < low or greatest > high:
+        raise InputError(
+            f"x runs from {least:g} to {greatest:g}, outside the support [{low:g}, {high:g}]; "
+            "widen the support, or leave it out to use the range of x"
+        )
+    if np.ndim(knots) == 0:
+        interior = quantile_knots(x, check_count("knots", knots, 0))
+    else:
+        interior = tuple(as_vector("knots", knots).tolist())
+    return Sieve((low, high), interior, check_count("degree", degree))
+
+
+def restrict(
+    sieve: Sieve,
+    x: Array,
+    features: tuple[Feature, ...],
+    at: float | None,
+    anchor: Sequence[float] | None,
+) -> Family:
+    """The family with the given features at a point, which by default is the mean of x."""
+    point = float(x.mean()) if at is None else check_number("at", at)
+    through = None if anchor is None else _pair("anchor", anchor)
+    return _parametrise(sieve, features, point if features else 0.0, through)
+
+
+def read_hypothesis(
+    height: float | None, slope: float | None
+) -> tuple[tuple[Feature, ...], tuple[float, ...]]:
+    """The features of g that the null sets, and their values."""
+    given: dict[Feature, float | None] = {"height": height, "slope": slope}
+    values = {name: check_number(name, value) for name, value in given.items() if value is not None}
+    return tuple(values), tuple(values.values())
+
+
+def radius_or_warn(family: Family, gamma: Sequence[float], bound: float) -> float:
+    """`Family.radius`, with a warning if the bound alone rejects the null."""
+    radius = family.radius(gamma, bound)
+    if math.isnan(radius):
+        warn(
+            f"the null ({family.describe(gamma)}) needs a Sobolev norm of at least "
+            f"{family.least_norm(gamma):.4g}, so bound={bound:g} rejects it whatever the data"
+        )
+    return radius
+
+
+def read_penalty(mu: float | str, n: int) -> float:
+    """The penalty weight, from a number or from a power of the sample size.
+
+    Examples
+    --------
+    >>> read_penalty("N^(1/2)", 400), read_penalty("0.5 * N^0.5", 400), read_penalty("3", 400)
+    (20.0, 10.0, 3.0)
+    """
+    if not isinstance(mu, str):
+        return check_number("mu", mu, at_least=0)
+    text = mu.replace(" ", "")
+    if re.fullmatch(_NUMBER, text):
+        return float(text)
+    parts = _POWER_OF_N.fullmatch(text)
+    power = float(parts["power"] or parts["top"]) / int(parts["bottom"] or 1) if parts else 0.0
+    if parts is None or power >= 1:
+        raise InputError(
+            f"mu must be a number of at least 0, or a power of N below 1 such as 'N^(1/3)' or "
+            f"'2*N^0.25', not {mu!r}"
+        )
+    return float(parts["scale"] or 1) * math.pow(n, power)
+
+
+def _pair(name: str, values: Sequence[float]) -> tuple[float, float]:
+    if np.shape(values) != (2,):
+        raise InputError(f"{name} must be a pair of numbers, not {values!r}")
+    return check_number(name, values[0]), check_number(name, values[1])
+
+
+@lru_cache(maxsize=16)
+def _parametrise(
+    sieve: Sieve, features: tuple[Feature, ...], at: float, anchor: tuple[float, float] | None
+) -> Family:
+    restrictions = [(at, _DERIVATIVE[feature]) for feature in features]
+    values = np.eye(len(features), len(features) + 1)  # maps (gamma, 1) to the right-hand sides
+    if anchor is not None:
+        restrictions.append((anchor[0], 0))
+        values = np.vstack([values, [0.0] * len(features) + [anchor[1]]])
+    orthonormal = _orthonormal_coefficients(sieve)
+    rows = _restriction_rows(sieve, restrictions) @ orthonormal
+    count = len(rows)
+    if count and np.linalg.matrix_rank(rows / np.linalg.norm(rows, axis=1)[:, None], 1e-10) < count:
+        raise InputError(
+            "the restrictions on g are not independent: the anchor is at the point of the "
+            "height, or there are more restrictions than the sieve has terms; drop one"
+        )
+    rotation, triangle = np.linalg.qr(rows.T, mode="complete")
+    offsets = rotation[:, :count] @ np.linalg.solve(triangle[:count].T, values)
+    directions = orthonormal @ np.hstack([rotation[:, count:], offsets])
+    return Family(sieve, features, at, anchor, directions, offsets)
+
+
+def _restriction_rows(sieve: Sieve, restrictions: list[tuple[float, int]]) -> Array:
+    low, high = sieve.support
+    rows = np.empty((len(restrictions), sieve.dim))
+    for row, (point, derivative) in zip(rows, restrictions, strict=True):
+        if sieve.dim > 2 and not low <= point <= high:
+            raise InputError(
+                f"a restriction at x = {point:g} lies outside the support [{low:g}, {high:g}]"
+            )
+        row[:] = sieve.basis([point], derivative)[:, 0]
+    return rows
+
+
+def _orthonormal_coefficients(sieve: Sieve) -> Array:
+    """Columns of coefficients whose functions are orthonormal in the Sobolev norm; (k, k)."""
+    nodes, weights = sieve.quadrature(sieve.support, sieve.degree + 1)
+    # QR of a square root of the Gram matrix, which on a narrow support is close to singular.
+    root = np.hstack([sieve.basis(nodes, j) * np.sqrt(weights) for j in range(_SMOOTHNESS + 1)])
+    return np.asarray(np.linalg.inv(np.linalg.qr(root.T, mode="r")), dtype=np.float64)

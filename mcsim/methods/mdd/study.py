@@ -1,0 +1,165 @@
+"""The tests of this family in the form that a study calls."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mcsim.errors import InputError
+from mcsim.methods._inputs import Array, check_count, check_number, sample_field
+from mcsim.methods._weights import Multiplier
+from mcsim.methods.mdd._bootstrap import (
+    Fit,
+    count_exceedances,
+    count_limit,
+    draw_terms,
+    fit_null,
+    sample_terms,
+)
+from mcsim.methods.mdd._criterion import Criterion, Expansion, check_criterion
+from mcsim.methods.mdd._null import (
+    Family,
+    Feature,
+    Form,
+    choose_sieve,
+    radius_or_warn,
+    read_hypothesis,
+    read_penalty,
+    restrict,
+)
+from mcsim.methods.mdd._panel import Panel, read_panel
+from mcsim.methods.mdd._search import new_search
+from mcsim.protocol import shared
+
+__all__ = ["mdd"]
+
+
+class _Null(NamedTuple):
+    """What the statistic depends on."""
+
+    criterion: Criterion
+    gamma: tuple[float, ...]
+    bound: float
+
+
+class _Setting(NamedTuple):
+    position: int
+    null: _Null
+    multiplier: Multiplier
+    weight: float
+
+
+@shared("height", "slope", "bound", "mu", "multiplier", "criterion")
+def mdd(
+    sample: Any,
+    rng: np.random.Generator,
+    *,
+    factors: int | None = None,
+    pooled: bool = False,
+    form: Form = "spline",
+    height: Sequence[float | None] = (None,),
+    slope: Sequence[float | None] = (None,),
+    at: float | None = None,
+    anchor: Sequence[float] | None = None,
+    support: Sequence[float] | None = None,
+    knots: int | Sequence[float] = 2,
+    degree: int = 2,
+    bound: Sequence[float] = (15.0,),
+    phi_bound: float = 5.0,
+    mu: Sequence[float | str] = ("N^(1/3)",),
+    multiplier: Sequence[Multiplier] = ("two_point",),
+    criterion: Sequence[Criterion] = ("printed",),
+    draws: int = 200,
+    curtail: float | None = None,
+) -> dict[str, Array]:
+    """Hong, Su and Wang's MDD test in a panel with interactive fixed effects.
+
+    The sample has the fields y, x and z, and the options are those of
+    `mcsim.methods.mdd.mdd_test`. With `curtail`, a setting's draws are counted only until its
+    p-value reaches that level, which leaves every decision at or below that level as it is.
+    Returns `statistic`, `pvalue` and `pvalue_cut`.
+    """
+    y, x, z = (sample_field(sample, name) for name in "yxz")
+    panel = read_panel(y, x, z, factors, pooled)
+    sieve = choose_sieve(panel.x, form, support, knots, degree)
+    draws, phi_bound = check_count("draws", draws), check_number("phi_bound", phi_bound, above=0)
+    cut = 1.0 if curtail is None else check_number("curtail", curtail, above=0, below=1)
+    limit = count_limit(draws, cut)
+    rows = tuple(zip(height, slope, bound, mu, multiplier, criterion, strict=True))
+    try:
+        groups = _group_settings(rows, panel.n)
+    except TypeError:  # a list cannot be a key of the cache
+        raise InputError(
+            "height, slope, bound, mu, multiplier and criterion each take one value; "
+            "to try several, put the list under the study's sweep"
+        ) from None
+
+    statistics, counts = np.empty(len(mu)), np.empty(len(mu))
+    state = rng.bit_generator.state
+    for features, settings in groups.items():
+        family = restrict(sieve, panel.x, features, at, anchor)
+        tests = _SharedTests(panel, family, phi_bound, [setting.null for setting in settings])
+        for kind in dict.fromkeys(setting.multiplier for setting in settings):
+            alike = [setting for setting in settings if setting.multiplier == kind]
+            rng.bit_generator.state = state  # so that no setting's draws depend on another's
+            for setting, count in tests.count(alike, rng, draws, limit):
+                statistics[setting.position] = tests.fits[setting.null].statistic
+                counts[setting.position] = count
+    cuts = np.where(counts < limit, 1.0, cut)
+    return {"statistic": statistics, "pvalue": counts / draws, "pvalue_cut": cuts}
+
+
+@lru_cache(maxsize=8)
+def _group_settings(
+    rows: tuple[tuple[Any, ...], ...], n: int
+) -> dict[tuple[Feature, ...], list[_Setting]]:
+    """Check the settings, once for all replications, and group them by what their nulls set."""
+    groups: dict[tuple[Feature, ...], list[_Setting]] = defaultdict(list)
+    for position, (height, slope, bound, mu, multiplier, criterion) in enumerate(rows):
+        features, gamma = read_hypothesis(height, slope)
+        null = _Null(criterion, gamma, check_number("bound", bound, above=0))
+        groups[features].append(_Setting(position, null, multiplier, read_penalty(mu, n) / n))
+    return groups
+
+
+class _SharedTests:
+    """The nulls of one family, which share the Gram matrices of the sample and of each draw."""
+
+    def __init__(self, panel: Panel, family: Family, phi_bound: float, nulls: list[_Null]) -> None:
+        self._criteria = list(dict.fromkeys(null.criterion for null in nulls))
+        for criterion in self._criteria:
+            check_criterion(criterion, family)
+        self._expansion = Expansion(panel, family.columns(panel))
+        self._search = new_search(self._expansion.pairs, family.free, phi_bound)
+        sample = sample_terms(self._expansion, self._criteria)
+        self.fits: dict[_Null, Fit] = {}
+        for null in dict.fromkeys(nulls):
+            radius = radius_or_warn(family, null.gamma, null.bound)
+            self.fits[null] = fit_null(self._search, sample[null.criterion], null.gamma, radius)
+
+    def count(
+        self, settings: list[_Setting], rng: np.random.Generator, draws: int, limit: int
+    ) -> list[tuple[_Setting, int]]:
+        """Each setting, all with one kind of multiplier, and its count of exceedances."""
+        by_null: dict[_Null, list[_Setting]] = defaultdict(list)
+        for setting in settings:
+            by_null[setting.null].append(setting)
+        weights = {null: np.array([one.weight for one in by_null[null]]) for null in by_null}
+        counts = {null: np.zeros(len(by_null[null]), dtype=np.intp) for null in by_null}
+        unsettled = list(by_null)
+        for batch in draw_terms(
+            self._expansion, rng, settings[0].multiplier, draws, self._criteria
+        ):
+            for null in unsettled:
+                fit, terms = self.fits[null], batch[null.criterion]
+                count_exceedances(self._search, fit, terms, weights[null], limit, counts[null])
+            unsettled = [null for null in unsettled if min(counts[null].tolist()) < limit]
+            if not unsettled:
+                break
+        return [
+            pair
+            for null in by_null
+            for pair in zip(by_null[null], counts[null].tolist(), strict=True)
+        ]
