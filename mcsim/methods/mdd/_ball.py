@@ -6,8 +6,6 @@ from mcsim.methods._inputs import Array
 from mcsim.methods.mdd._lean import few, lean_helper
 
 _SMALLEST_PIVOT = 1e-150
-# Relative to the trace. The quadratic is singular wherever the constant drops out of the moments.
-_RIDGE = 1e-14
 # On the length of theta. Scaling it onto the sphere then leaves an error of the square of this.
 _TOLERANCE = 1e-6
 _MAX_ITERATIONS = 50
@@ -71,12 +69,9 @@ def minimise_in_ball(
     H^-1 theta. quadratic and factor are (p, p); u and normal are (p,).
     """
     q = len(u) - 1
-    ridge = 0.0
-    for i in few(q):
-        ridge += _RIDGE * abs(quadratic[i, i])
     multiplier, length = guess, 0.0
     for _ in few(_MAX_ITERATIONS):
-        factorise(quadratic, q, multiplier + ridge, factor)
+        factorise(quadratic, q, multiplier, factor)
         for i in few(q):
             u[i] = -quadratic[q, i]
         solve(factor, q, u)

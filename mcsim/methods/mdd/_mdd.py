@@ -180,7 +180,7 @@ class _Mdd(Inference):
         super().__init__(panel, family, tuning)
         check_criterion(criterion, family)
         expansion = Expansion(panel, family.columns(panel))
-        self._search = new_search(expansion.pairs, family.free, tuning.phi_bound)
+        self._search = new_search(expansion.pairs, family.sizes, tuning.phi_bound)
         self._sample = sample_terms(expansion, [criterion])[criterion]
         batches = draw_terms(expansion, rng, tuning.multiplier, tuning.draws, [criterion])
         self._draws = np.concatenate([batch[criterion] for batch in batches])

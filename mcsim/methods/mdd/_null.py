@@ -44,6 +44,9 @@ class Family:
         Shape (k, free + len(features) + 1), for a sieve of k functions.
     offsets
         Shape (k, len(features) + 1).
+    sizes
+        The squared L2 norms of theta's directions, over the largest; shape (free,). On a narrow
+        support they differ by many orders of magnitude.
     """
 
     sieve: Sieve
@@ -52,10 +55,11 @@ class Family:
     anchor: tuple[float, float] | None
     directions: Array
     offsets: Array
+    sizes: Array
 
     @property
     def free(self) -> int:
-        return int(self.directions.shape[1] - self.offsets.shape[1])
+        return len(self.sizes)
 
     def columns(self, panel: Panel) -> Array:
         """Shape (c, T, n), such that y - g(x) is their sum weighted by (theta, gamma, 1)."""
@@ -186,7 +190,9 @@ def _parametrise(
     if anchor is not None:
         restrictions.append((anchor[0], 0))
         values = np.vstack([values, [0.0] * len(features) + [anchor[1]]])
-    orthonormal = _orthonormal_coefficients(sieve)
+    # QR of a square root of the Gram matrix, which on a narrow support is close to singular.
+    roots = _gram_roots(sieve)
+    orthonormal = np.linalg.inv(np.linalg.qr(np.vstack(roots), mode="r"))
     rows = _restriction_rows(sieve, restrictions) @ orthonormal
     count = len(rows)
     if count and np.linalg.matrix_rank(rows / np.linalg.norm(rows, axis=1)[:, None], 1e-10) < count:
@@ -196,8 +202,10 @@ def _parametrise(
         )
     rotation, triangle = np.linalg.qr(rows.T, mode="complete")
     offsets = rotation[:, :count] @ np.linalg.solve(triangle[:count].T, values)
-    directions = orthonormal @ np.hstack([rotation[:, count:], offsets])
-    return Family(sieve, features, at, anchor, directions, offsets)
+    # Free directions that are orthogonal in L2 too keep small functions apart from large ones.
+    _, norms, axes = np.linalg.svd(roots[0] @ orthonormal @ rotation[:, count:])
+    directions = orthonormal @ np.hstack([rotation[:, count:] @ axes.T, offsets])
+    return Family(sieve, features, at, anchor, directions, offsets, (norms / norms[:1]) ** 2)
 
 
 def _restriction_rows(sieve: Sieve, restrictions: list[tuple[float, int]]) -> Array:
@@ -212,9 +220,7 @@ def _restriction_rows(sieve: Sieve, restrictions: list[tuple[float, int]]) -> Ar
     return rows
 
 
-def _orthonormal_coefficients(sieve: Sieve) -> Array:
-    """Columns of coefficients whose functions are orthonormal in the Sobolev norm; (k, k)."""
+def _gram_roots(sieve: Sieve) -> list[Array]:
+    """For each derivative in the Sobolev norm, a matrix whose A'A is the integral of p p'."""
     nodes, weights = sieve.quadrature(sieve.support, sieve.degree + 1)
-    # QR of a square root of the Gram matrix, which on a narrow support is close to singular.
-    root = np.hstack([sieve.basis(nodes, j) * np.sqrt(weights) for j in range(_SMOOTHNESS + 1)])
-    return np.asarray(np.linalg.inv(np.linalg.qr(root.T, mode="r")), dtype=np.float64)
+    return [(sieve.basis(nodes, j) * np.sqrt(weights)).T for j in range(_SMOOTHNESS + 1)]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from numpy.typing import ArrayLike
 
 from mcsim.errors import InputError
-from mcsim.methods._inputs import Array, as_floats, check_count, check_same_length
+from mcsim.methods._inputs import Array, as_floats, check_choice, check_count, check_same_length
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,7 @@ def read_panel(
     outcome, regressor, instruments = _shaped(
         as_floats("y", y), as_floats("x", x), as_floats("z", z)
     )
+    check_choice("value of pooled", pooled, (False, True))
     if pooled:
         outcome, regressor = outcome.reshape(-1, 1), regressor.reshape(-1, 1)
         instruments = instruments.reshape(outcome.size, 1, -1)

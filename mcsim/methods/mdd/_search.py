@@ -18,6 +18,8 @@ from mcsim.methods.mdd._lean import few, lean_helper, lean_kernel
 # The constant drops out of a moment at phi = -1, which parts two basins.
 _GRID = (0.0, -0.8, -1.2, -3.0, 1.5)
 FULL_GRID_DIMENSIONS = 3
+# Relative to the trace. The quadratic is singular wherever the constant drops out of the moments.
+_RIDGE = 1e-14
 _TOLERANCE = 1e-10
 _LONGEST_STEP = 2.0
 _MAX_EVALUATIONS = 200
@@ -35,6 +37,7 @@ class Search(NamedTuple):
     pairs: Indices
     starts: Array
     phi_bound: float
+    ridge: Array  # (p - 1,)
     best_h: Array  # (d + 1,)
     best_u: Array  # (p,)
     h: Array  # (d + 1,): (phi, 1) at the trial point
@@ -51,14 +54,15 @@ class Search(NamedTuple):
     response: Array  # (p,)
 
 
-def new_search(pairs: Indices, free: int, phi_bound: float) -> Search:
-    """Allocate a search for a criterion with these pairs and `free` entries of theta."""
-    size, p = int(pairs[0, 0]) + 1, free + 1
+def new_search(pairs: Indices, sizes: Array, phi_bound: float) -> Search:
+    """Allocate a search for a criterion with these pairs and `Family.sizes`."""
+    size, p = int(pairs[0, 0]) + 1, len(sizes) + 1
     return Search(
         terms=np.empty((len(pairs), p, p)),
         pairs=pairs,
         starts=_starts(size - 1, phi_bound).copy(),
         phi_bound=phi_bound,
+        ridge=_RIDGE * sizes,
         best_h=np.ones(size),
         best_u=np.ones(p),
         h=np.ones(size),
@@ -168,6 +172,11 @@ def _fix_phi(search: Search) -> None:
         for i in few(len(quadratic)):
             for j in few(i + 1):
                 quadratic[i, j] = weight * terms[t, i, j] + (quadratic[i, j] if t else 0.0)
+    trace = 0.0
+    for i in few(len(search.ridge)):
+        trace += abs(quadratic[i, i])
+    for i in few(len(search.ridge)):
+        quadratic[i, i] += trace * search.ridge[i]
 
 
 @lean_helper

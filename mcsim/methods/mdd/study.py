@@ -132,7 +132,7 @@ class _SharedTests:
         for criterion in self._criteria:
             check_criterion(criterion, family)
         self._expansion = Expansion(panel, family.columns(panel))
-        self._search = new_search(self._expansion.pairs, family.free, phi_bound)
+        self._search = new_search(self._expansion.pairs, family.sizes, phi_bound)
         sample = sample_terms(self._expansion, self._criteria)
         self.fits: dict[_Null, Fit] = {}
         for null in dict.fromkeys(nulls):

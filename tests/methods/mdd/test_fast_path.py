@@ -30,7 +30,7 @@ SLOPE_NULL = {"support": (-1, 1), "knots": [0], "anchor": (0, 0), "at": 0}
 def prepare(panel, null, bound, multipliers, criterion="printed"):
     family, gamma = family_of(panel, **null)
     expansion = Expansion(panel, family.columns(panel))
-    search = new_search(expansion.pairs, family.free, 5.0)
+    search = new_search(expansion.pairs, family.sizes, 5.0)
     sample = sample_terms(expansion, [criterion])[criterion]
     fit = fit_null(search, sample, gamma, family.radius(gamma, bound))
     two_valued = np.unique(multipliers).size == 2

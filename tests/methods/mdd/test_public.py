@@ -38,6 +38,14 @@ def test_invariances(data):
     assert (padded.statistic, padded.pvalue) == pytest.approx((base.statistic, base.pvalue))
 
 
+@pytest.mark.parametrize("scale", [1e-4, 1e4])
+@pytest.mark.parametrize("null", [{}, {"height": 0.3}, {"criterion": "demeaned"}])
+def test_the_units_of_x_do_not_matter_while_the_bound_is_slack(data, scale, null):
+    y, x, z = data.values()
+    base, scaled = (mdd_test(y, x * s, z, **null, bound=1e9, rng=1) for s in (1, scale))
+    assert (scaled.statistic, scaled.pvalue) == pytest.approx((base.statistic, base.pvalue))
+
+
 def test_pooling_is_stacking(data):
     pooled = mdd_test(**data, pooled=True, rng=1)
     stacked = mdd_test(*(pd.Series(values.ravel()) for values in data.values()), rng=1)
@@ -139,6 +147,7 @@ def test_a_set_in_pieces_prints_each():
         ({"z": np.ones((150, 3))}, "same for every unit in the first period"),
         ({"factors": 3}, "at most 2"),
         ({"factors": 1, "pooled": True}, "pooled data count as 1 period"),
+        ({"pooled": "no"}, "False, True"),
         ({"factors": 0.5}, "factors must be a whole number"),
         ({"form": "splines"}, "did you mean 'spline'"),
         ({"support": (-1, 1)}, "outside the support"),
