@@ -34,7 +34,18 @@ def test_design3():
     )
 
 
-@pytest.mark.parametrize("design", [dgp.design1, dgp.design2, dgp.design3])
+def test_engel_errors_are_mean_independent_of_income_once_the_factor_is_removed():
+    y, x, z = dgp.engel(np.random.default_rng(1), n=N, factor=2.0, delta=0.1).values()
+    residuals = y - (0.415 - 0.08 * (x - 10.2) + 0.1 * ((x - 10.2) ** 2 - 0.4))
+    assert_allclose(residuals.mean(axis=0), 2 * 0.03 * np.array([0.6, 0.4, -1]), atol=0.003)
+    moments = residuals[:, :2] + np.array([0.6, 0.4]) * residuals[:, 2:]
+    correlations = np.corrcoef([np.log(z[:, 0]), *moments.T, residuals[:, 0]])[0, 1:]
+    assert_allclose(correlations[:2], 0, atol=4 / np.sqrt(N))
+    assert correlations[2] > 0.1
+    assert (z.min(), x.min() >= 7.7, x.max() <= 14) == (3000, True, True)
+
+
+@pytest.mark.parametrize("design", [dgp.design1, dgp.design2, dgp.design3, dgp.engel])
 def test_a_bad_sample_size_is_named(design):
     with pytest.raises(InputError, match="n must be a whole number"):
         design(np.random.default_rng(1), n=2.5)

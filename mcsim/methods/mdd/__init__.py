@@ -1,6 +1,14 @@
 """Inference on a partially identified function in panels with interactive fixed effects."""
 
+from mcsim.methods.mdd._bierens import bierens_confidence_set, bierens_test
 from mcsim.methods.mdd._mdd import mdd_confidence_set, mdd_test
 from mcsim.methods.mdd._results import ConfidenceSet, RestrictionTest
 
-__all__ = ["ConfidenceSet", "RestrictionTest", "mdd_confidence_set", "mdd_test"]
+__all__ = [
+    "ConfidenceSet",
+    "RestrictionTest",
+    "bierens_confidence_set",
+    "bierens_test",
+    "mdd_confidence_set",
+    "mdd_test",
+]

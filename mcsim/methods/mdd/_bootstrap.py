@@ -69,12 +69,17 @@ def fit_null(search: Search, sample: Array, gamma: Sequence[float], radius: floa
     search.starts[0] = 0.0
     statistic = max(minimise(search, radius, -math.inf), 0.0)
     u[:free] = search.best_u[:free]
-    if statistic <= _ROUNDING * terms[0, free, free]:
+    warn_if_exact(statistic, terms[0, free, free])
+    return Fit(statistic, radius, terms, search.best_h.copy(), u)
+
+
+def warn_if_exact(statistic: float, unfitted: float) -> None:
+    """Warn if the statistic is nothing beside the criterion's value without any fitting."""
+    if statistic <= _ROUNDING * unfitted:
         warn(
             "the model fits the sample exactly, so the statistic and its p-value are rounding "
             "error; there are too few units, or y has no noise"
         )
-    return Fit(statistic, radius, terms, search.best_h.copy(), u)
 
 
 def count_limit(draws: int, cut: float) -> int:

@@ -10,6 +10,7 @@ import numpy as np
 from mcsim.errors import InputError
 from mcsim.methods._inputs import Array, check_count, check_number, sample_field
 from mcsim.methods._weights import Multiplier
+from mcsim.methods.mdd._bierens import bierens_test
 from mcsim.methods.mdd._bootstrap import (
     Fit,
     count_exceedances,
@@ -33,7 +34,7 @@ from mcsim.methods.mdd._panel import Panel, read_panel
 from mcsim.methods.mdd._search import new_search
 from mcsim.protocol import shared
 
-__all__ = ["mdd"]
+__all__ = ["bierens", "mdd"]
 
 
 class _Null(NamedTuple):
@@ -109,6 +110,47 @@ def mdd(
                 counts[setting.position] = count
     cuts = np.where(counts < limit, 1.0, cut)
     return {"statistic": statistics, "pvalue": counts / draws, "pvalue_cut": cuts}
+
+
+def bierens(
+    sample: Any,
+    rng: np.random.Generator,
+    *,
+    form: Form = "spline",
+    height: float | None = None,
+    slope: float | None = None,
+    at: float | None = None,
+    anchor: Sequence[float] | None = None,
+    support: Sequence[float] | None = None,
+    knots: int | Sequence[float] = 2,
+    degree: int = 2,
+    bound: float = 15.0,
+    mu: float | str = "N^(1/3)",
+    multiplier: Multiplier = "two_point",
+    draws: int = 200,
+) -> dict[str, float]:
+    """A Bierens-type test of a restriction on g, on pooled data with one instrument.
+
+    The sample has the fields y, x and z, and the options are those of
+    `mcsim.methods.mdd.bierens_test`. Returns `statistic` and `pvalue`.
+    """
+    result = bierens_test(
+        *(sample_field(sample, name) for name in "yxz"),
+        form=form,
+        height=height,
+        slope=slope,
+        at=at,
+        anchor=anchor,
+        support=support,
+        knots=knots,
+        degree=degree,
+        bound=bound,
+        mu=mu,
+        multiplier=multiplier,
+        draws=draws,
+        rng=rng,
+    )
+    return {"statistic": result.statistic, "pvalue": result.pvalue}
 
 
 @lru_cache(maxsize=8)

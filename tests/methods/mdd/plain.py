@@ -8,6 +8,7 @@ from scipy.integrate import fixed_quad
 from scipy.interpolate import BSpline
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
+from scipy.stats import norm, rankdata
 
 
 @dataclass
@@ -91,3 +92,37 @@ def mdd_minima(criterion, sieve, bound, restrictions, mu, multipliers, phi_start
         return lambda phi, beta: criterion(phi, beta, v) + mu * criterion(phi, beta) / criterion.n
 
     return least(criterion), np.array([least(penalised(v)) for v in multipliers])
+
+
+def bierens_minima(y, x, z, sieve, bound, restrictions, mu, multipliers):
+    """Eq. 3.1 on vectors y, x and z, and the bootstrap statistic of each row of multipliers."""
+    n = len(y)
+    q = (rankdata(z) - 0.5) / n
+    weights = np.array([norm.pdf((t / 10 - q) / h) for t in range(1, 10) for h in (0.05, 0.2)])
+    whiten = np.linalg.inv(np.linalg.cholesky(sieve.sobolev())).T
+    basis, k = sieve(x) @ whiten, len(whiten)
+
+    def least(*groups):
+        """The least sum over groups of max_t (row t of the group times the residuals)^2."""
+        fitted, total = np.array([g @ basis for g in groups]), np.array([g @ y for g in groups])
+
+        def under_ceilings(w):
+            moments = total - fitted @ w[:k]
+            return np.r_[(w[k:, None] - moments).ravel(), (w[k:, None] + moments).ravel()]
+
+        constraints = [
+            {"type": "ineq", "fun": under_ceilings},
+            {"type": "ineq", "fun": lambda w: 1 - w[:k] @ w[:k] / bound**2},
+        ]
+        for at, derivative, value in restrictions:
+            row = sieve(at, derivative) @ whiten
+            constraints.append({"type": "eq", "fun": lambda w, a=row, b=value: a @ w[:k] - b})
+        start = np.r_[np.zeros(k), np.abs(total).max(axis=1)]
+        options = {"ftol": 1e-14, "maxiter": 500}
+        return minimize(
+            lambda w: w[k:] @ w[k:], start, method="SLSQP", constraints=constraints, options=options
+        ).fun
+
+    sample = weights / np.sqrt(n)
+    draws = [least(sample * (v - v.mean()), np.sqrt(mu / n) * sample) for v in multipliers]
+    return least(sample), np.array(draws)
