@@ -1,0 +1,65 @@
+# Hong, Su and Wang (2019): MDD tests in partially identified panels with interactive fixed effects
+citation: >-
+  Hong, S., L. Su and Y. Wang (2019). Inference in partially identified panel data models with
+  interactive fixed effects. Working paper, Singapore Management University.
+tables:
+  table1:
+    title: Size under Design 1
+    study: hong_su_wang_design1
+    replications: 500
+    factors: {design: null, N: n, B: bound, gamma: slope, alpha: level}
+    rows: [alpha, mu]
+    columns: [N, B, multiplier]
+    notes:
+      - At B = 15 the paper tends to reject more often. No reading of the norm or of the bootstrap
+        is known to close that gap.
+      - The true curve has norm 21, outside both bounds, so these rates are not under an exact null.
+  table2:
+    title: Power at the 5% level under Design 1
+    study: hong_su_wang_design1
+    replications: 500
+    factors: {design: null, N: n, B: bound, gamma: slope, alpha: level}
+    rows: [gamma, mu]
+    columns: [N, B, multiplier]
+    notes:
+      - At B = 15 the paper tends to reject more often. No reading of the norm or of the bootstrap
+        is known to close that gap.
+  table3:
+    title: Size under Design 2
+    study: hong_su_wang_design2
+    replications: 500
+    factors: {design: null, N: n, B: bound, gamma: slope, alpha: level}
+    rows: [alpha, mu]
+    columns: [N, B, multiplier]
+    not_scored:
+      - {N: 500, B: 15, multiplier: normal, mu: N^(1/2), alpha: 0.10}
+    notes:
+      - At B = 15 the paper tends to reject more often. No reading of the norm or of the bootstrap
+        is known to close that gap.
+      - The true curve has norm 21, outside both bounds, so these rates are not under an exact null.
+      - The printed 0.008 at the 10% level is a misprint, since the same cell's 5% rate is 0.048.
+  table4:
+    title: Power at the 5% level under Design 2
+    study: hong_su_wang_design2
+    replications: 500
+    factors: {design: null, N: n, B: bound, gamma: slope, alpha: level}
+    rows: [gamma, mu]
+    columns: [N, B, multiplier]
+    notes:
+      - At B = 15 the paper tends to reject more often. No reading of the norm or of the bootstrap
+        is known to close that gap.
+  table5:
+    title: Size (gamma = 0) and power at the 5% level under Design 3
+    study: hong_su_wang_design3
+    replications: 500
+    factors: {design: null, N: n, alpha: level}
+    readings:
+      default: {criterion: printed}
+      demeaned: {criterion: demeaned}
+    rows: [gamma, mu]
+    columns: [reading, N]
+    notes:
+      - The criterion as printed (eq. 3.9) has much less power than the paper reports. Its term in
+        the moments' mean is fitted away in the sample but not in the draws.
+      - The reading demeaned (eq. 3.2) has no such term. It comes close, but rejects more often than
+        the paper under the null. Nothing shows that the authors used it.
