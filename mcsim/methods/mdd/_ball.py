@@ -84,8 +84,13 @@ def minimise_in_ball(
         solve(factor, q, normal)
         if abs(length - radius) <= _TOLERANCE * radius:
             break
-        multiplier += square * (length - radius) / (dot(u, normal, q) * radius)
-        multiplier = multiplier if multiplier > 0.0 else 0.0
+        change = square * (length - radius) / (dot(u, normal, q) * radius)
+        multiplier = multiplier + change if multiplier + change > 0.0 else 0.0
+        if change**2 <= _TOLERANCE * multiplier**2:  # so small that theta follows it linearly
+            for i in few(q):
+                u[i] -= change * normal[i]
+            length = np.sqrt(dot(u, u, q))
+            break
     for i in few(q):
         u[i] *= radius / length
     return multiplier

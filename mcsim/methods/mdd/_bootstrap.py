@@ -107,14 +107,15 @@ def _count(
 ) -> None:
     """Only the side of the statistic on which a minimum lies matters, so most need no search.
 
-    Any point with a lower value settles a draw, and the sample's minimiser usually has one. If
-    the minimum reaches the statistic without a penalty, it does with every penalty. Those two
-    shortcuts do not depend on which other penalties are asked for. `held` (terms, p, p) is room.
+    Any point with a lower value settles a draw, and the sample's minimiser usually has one.
+    Next comes a search without the penalty. If that minimum reaches the statistic, so does every
+    penalised one; if not, its point may serve them too. No shortcut depends on which other
+    penalties are asked for. `held` (terms, p, p) is room.
     """
     pairs, statistic = search.pairs, fit.statistic
     for draw in few(len(batch)):
-        at_sample_minimum = _evaluate(batch, draw, pairs, fit.h, fit.u)
-        unpenalised = np.nan
+        at_sample_minimum = _evaluate(batch[draw], pairs, fit.h, fit.u)
+        unpenalised = penalty = np.nan
         for k in few(len(weights)):
             if counts[k] >= limit or at_sample_minimum + weights[k] * statistic < statistic:
                 continue
@@ -122,11 +123,12 @@ def _count(
                 hold_gamma(batch, draw, fit.u, held)
                 _penalise(held, 0.0, fit.terms, search.terms)
                 unpenalised = minimise(search, fit.radius, statistic)
-            least = unpenalised
-            if least < statistic and weights[k] > 0.0:
+                penalty = _evaluate(fit.terms, pairs, search.best_h, search.best_u)
+            if unpenalised >= statistic:
+                counts[k] += 1
+            elif unpenalised + weights[k] * penalty >= statistic:
                 _penalise(held, weights[k], fit.terms, search.terms)
-                least = minimise(search, fit.radius, statistic)
-            counts[k] += least >= statistic
+                counts[k] += minimise(search, fit.radius, statistic) >= statistic
 
 
 @lean_helper
@@ -138,14 +140,14 @@ def _penalise(held: Array, weight: float, sample: Array, terms: Array) -> None:
 
 
 @lean_helper
-def _evaluate(batch: Array, draw: int, pairs: Indices, h: Array, u: Array) -> float:
+def _evaluate(terms: Array, pairs: Indices, h: Array, u: Array) -> float:
     total = 0.0
     for t in few(len(pairs)):
         term = 0.0
         for i in few(len(u)):
             row = 0.0
             for j in few(len(u)):
-                row += batch[draw, t, i, j] * u[j]
+                row += terms[t, i, j] * u[j]
             term += row * u[i]
         total += h[pairs[t, 0]] * h[pairs[t, 1]] * term
     return total

@@ -43,7 +43,7 @@ class ScalarGram:
         m, n = self._sorted.shape
         halves = np.zeros((len(multipliers), m, m))
         data = (self._sorted, self._order, self._root_gaps)
-        _fill_scalar_halves(*data, multipliers, means, np.empty(n), np.empty((m, n)), halves)
+        _fill_scalar_halves(*data, multipliers, means, np.empty(n), _aligned(m, n), halves)
         return halves
 
 
@@ -94,7 +94,9 @@ class VectorGram:
         padded = -(-m // _COLUMNS_AT_ONCE) * _COLUMNS_AT_ONCE
         z, columns, product, squares = (_aligned(k, n) for k in (len(self._z), padded, padded, 1))
         data = (self._z, self._columns, self._product)
-        _add_jumps(*data, multipliers, low, z, columns, product, squares[0], halves)
+        _add_jumps(
+            *data, multipliers, low, np.empty(n, np.uintp), z, columns, product, squares[0], halves
+        )
         return halves
 
 
@@ -112,33 +114,34 @@ def _lower_strips(z: Array) -> Iterator[tuple[int, int, Array]]:
     for start in range(0, n, _STRIP_ROWS):
         stop = min(start + _STRIP_ROWS, n)
         strip = np.empty((stop - start, stop))
-        _fill_lower_distances(z, start, strip)
+        _fill_strip(z, start, np.zeros(stop), strip)
         yield start, stop, strip
 
 
 @kernel(reorder=True, inline=True)
-def _fill_leading_squares(z: Array, i: int, length: int, squares: Array) -> None:
-    """squares[j] = |z_i - z_j|^2 over all instruments but the last, for j < length."""
-    own = z[0, i]
-    for j in range(length):
-        squares[j] = (z[0, j] - own) ** 2
-    for k in range(1, len(z) - 1):
+def _fill_further_squares(z: Array, i: int, length: int, squares: Array) -> None:
+    """squares[j] = |z_i - z_j|^2 over the instruments after the first two; untouched if none."""
+    for k in range(2, len(z)):
         own = z[k, i]
         for j in range(length):
-            squares[j] += (z[k, j] - own) ** 2
+            squares[j] = (z[k, j] - own) ** 2 + (squares[j] if k > 2 else 0.0)
+
+
+@kernel(reorder=True, inline=True)
+def _lower_distance(z: Array, i: int, j: int, squares: Array) -> float:
+    """K[i, j] for j < i, and otherwise 0; z is (d, n) with d >= 2."""
+    distance: float = np.sqrt((z[0, j] - z[0, i]) ** 2 + (z[1, j] - z[1, i]) ** 2 + squares[j])
+    return distance if j < i else 0.0
 
 
 @kernel(reorder=True)
-def _fill_lower_distances(z: Array, start: int, strip: Array) -> None:
-    """strip[i - start, j] = K[i, j] for j < i, and 0 beyond; z is (d, n) with d >= 2."""
-    last = len(z) - 1
+def _fill_strip(z: Array, start: int, squares: Array, strip: Array) -> None:
+    """Rows of K's lower triangle from `start` on; squares is room, and 0 on entry."""
     rows, stop = strip.shape
     for row in range(rows):
-        i = start + row
-        _fill_leading_squares(z, i, stop, strip[row])
-        own = z[last, i]
+        _fill_further_squares(z, start + row, stop, squares)
         for j in range(stop):
-            strip[row, j] = np.sqrt(strip[row, j] + (z[last, j] - own) ** 2) if j < i else 0.0
+            strip[row, j] = _lower_distance(z, start + row, j, squares)
 
 
 @kernel(reorder=True, inline=True)
@@ -156,6 +159,7 @@ def _add_jumps(
     all_product: Array,
     multipliers: Array,
     low: float,
+    units: NDArray[np.uintp],
     z: Array,
     columns: Array,
     product: Array,
@@ -165,21 +169,23 @@ def _add_jumps(
     """Add J'(low K W + L J) to each half, J being the rows of W times v - low.
 
     L is the lower triangle of K. all_z (d, n), all_columns = W' and all_product = W'K (m, n),
-    multipliers (draws, n), halves (draws, m, m). z, columns, product and squares are room for
-    the units that jump, n rounded up to a multiple of 8 wide, and finite on entry.
+    multipliers (draws, n), halves (draws, m, m). units, z, columns, product and squares are room
+    for the units that jump: the last four n rounded up to a multiple of 8 wide, and 0 on entry.
     """
     m, n = all_columns.shape
     for draw in range(len(multipliers)):
         count = 0
         for i in range(n):
-            jump = multipliers[draw, i] - low
-            if jump > 0.0:
-                for k in range(len(z)):
-                    z[k, count] = all_z[k, i]
-                for a in range(m):
-                    columns[a, count] = jump * all_columns[a, i]
-                    product[a, count] = low * all_product[a, i]
-                count += 1
+            units[count] = i
+            count += multipliers[draw, i] > low
+        for k in range(len(z)):
+            for j in range(count):
+                z[k, j] = all_z[k, units[j]]
+        jump = multipliers[draw, units[0]] - low
+        for a in range(m):
+            for j in range(count):
+                columns[a, j] = jump * all_columns[a, units[j]]
+                product[a, j] = low * all_product[a, units[j]]
         _add_triangle(z, columns, count, squares, product)
         for a in range(m):
             for b in range(m):
@@ -192,15 +198,13 @@ def _add_triangle(z: Array, columns: Array, count: int, squares: Array, product:
 
     Six sums take no longer than the square roots that they wait for.
     """
-    last = len(z) - 1
     for i in range(count):
         length = (i + 7) // 8 * 8  # whole vectors
-        _fill_leading_squares(z, i, length, squares)
-        own = z[last, i]
+        _fill_further_squares(z, i, length, squares)
         for a in range(0, len(columns), _COLUMNS_AT_ONCE):
             s0 = s1 = s2 = s3 = s4 = s5 = 0.0
             for j in range(length):
-                distance = np.sqrt(squares[j] + (z[last, j] - own) ** 2) if j < i else 0.0
+                distance = _lower_distance(z, i, j, squares)
                 s0 += distance * columns[a, j]
                 s1 += distance * columns[a + 1, j]
                 s2 += distance * columns[a + 2, j]
@@ -225,9 +229,11 @@ def _fill_scalar_halves(
     """-V'KV = 2 sum_j (z_(j+1) - z_(j)) C_j C_j', with C_j the running sum of V in z's order.
 
     columns (m, n) are in that order, and root_gaps (n - 1,) is sqrt((z_(j+1) - z_(j)) / n).
-    multipliers (draws, n), means (draws, m), halves (draws, m, m); v (n,) and sums (m, n) are room.
+    multipliers (draws, n), means (draws, m), halves (draws, m, m); v (n,) and sums are room, the
+    latter with m rows of zeros, n rounded up to a multiple of 8 wide.
     """
     m, n = columns.shape
+    length = (n + 7) // 8 * 8  # whole vectors
     for draw in range(len(multipliers)):
         for j in range(n):
             v[j] = multipliers[draw, np.uintp(order[j])]
@@ -241,4 +247,4 @@ def _fill_scalar_halves(
                 sums[a, j], sums[b, j] = sum_a * root_gaps[j], sum_b * root_gaps[j]
         for a in range(m):
             for b in range(a + 1):
-                halves[draw, a, b] = (1.0 if a == b else 2.0) * _dot_rows(sums, a, sums, b, n - 1)
+                halves[draw, a, b] = (1.0 if a == b else 2.0) * _dot_rows(sums, a, sums, b, length)

@@ -97,22 +97,27 @@ def _starts(dimensions: int, phi_bound: float) -> Array:
 @lean_kernel
 def minimise(search: Search, radius: float, target: float) -> float:
     """The least value of the criterion, or else the first value found below `target`."""
-    best = np.inf
+    best, multiplier = np.inf, 0.0
     for start in few(len(search.starts)):
         for r in few(len(search.h) - 1):
             search.h[r] = search.starts[start, r]
-        best = _descend(search, radius, target, best)
+        best, multiplier = _descend(search, radius, target, best, multiplier)
         if best < target:
             break
     return best
 
 
 @lean_helper
-def _descend(search: Search, radius: float, target: float, best: float) -> float:
-    """Damped Newton on the profile from `search.h`; returns the best value of all descents."""
+def _descend(
+    search: Search, radius: float, target: float, best: float, multiplier: float
+) -> tuple[float, float]:
+    """Damped Newton on the profile from `search.h`, with a guess at the ball's multiplier.
+
+    Returns the best value of all descents so far, and the last multiplier.
+    """
     h, origin, step = search.h, search.origin, search.step
     d = len(h) - 1
-    height, multiplier, gain, share = np.inf, 0.0, 0.0, 1.0
+    height, gain, share = np.inf, 0.0, 1.0
     for _ in few(_MAX_EVALUATIONS):
         _fix_phi(search)
         multiplier = minimise_in_ball(
@@ -143,7 +148,7 @@ def _descend(search: Search, radius: float, target: float, best: float) -> float
                 break
         for r in few(d):
             h[r] = min(max(origin[r] + share * step[r], -search.phi_bound), search.phi_bound)
-    return best
+    return best, multiplier
 
 
 @lean_helper
