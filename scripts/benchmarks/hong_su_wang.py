@@ -59,7 +59,7 @@ def _bierens_times() -> tuple[float, float]:
     fast = cpu_seconds(lambda: bierens_test(y, x, z, support=(7, 14), knots=[9.9, 10.5], rng=1))
     sieve = plain.Sieve((7, 14), [7, 7, 7, 9.9, 10.5, 14, 14, 14])
     multipliers = draw_multipliers(rng, "two_point", _PLAIN_DRAWS, y.size)
-    problem = (y, x, z, sieve, 15, [], y.size ** (1 / 3))
+    problem: tuple[Any, ...] = (y, x, z, sieve, 15, [], y.size ** (1 / 3))
     return fast, _whole_test(partial(plain.bierens_minima, *problem, multipliers))
 
 

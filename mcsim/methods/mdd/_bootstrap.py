@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcsim.errors import InputError
 from mcsim.methods._inputs import Array, warn
 from mcsim.methods._weights import Multiplier, draw_multipliers
 from mcsim.methods.mdd._criterion import Criterion, Expansion
@@ -68,6 +69,8 @@ def fit_null(search: Search, sample: Array, gamma: Sequence[float], radius: floa
     search.terms[:] = terms
     search.starts[0] = 0.0
     statistic = max(minimise(search, radius, -math.inf), 0.0)
+    if math.isinf(statistic):
+        raise InputError("the criterion overflows; give y or z in larger units")
     u[:free] = search.best_u[:free]
     warn_if_exact(statistic, terms[0, free, free])
     return Fit(statistic, radius, terms, search.best_h.copy(), u)
@@ -113,7 +116,7 @@ def _count(
     penalties are asked for. `held` (terms, p, p) is room.
     """
     pairs, statistic = search.pairs, fit.statistic
-    for draw in few(len(batch)):
+    for draw in range(len(batch)):
         at_sample_minimum = _evaluate(batch[draw], pairs, fit.h, fit.u)
         unpenalised = penalty = np.nan
         for k in few(len(weights)):

@@ -85,8 +85,11 @@ class VectorGram:
         return np.asarray(rows @ product.reshape(rows.shape).transpose(0, 2, 1))
 
     def _two_valued(self, multipliers: Array) -> Array:
-        """A draw is its low value, plus a jump for some units. Only pairs that both jump need a
-        new pass over distances, and of Mammen's multipliers those are one pair in thirteen."""
+        """A draw is its low value, plus a jump for some units.
+
+        Only pairs that both jump need a new pass over distances: of Mammen's multipliers, one
+        pair in thirteen.
+        """
         m, n = self._columns.shape
         low = float(multipliers.min())
         halves = np.empty((len(multipliers), m, m))

@@ -69,8 +69,8 @@ class Family:
 
     def radius(self, gamma: Sequence[float], bound: float) -> float:
         """The largest |theta| within the bound, or NaN if the restrictions alone exceed it."""
-        room = bound**2 - self.least_norm(gamma) ** 2
-        return math.sqrt(max(room, (1e-12 * bound) ** 2)) if room >= 0 else math.nan
+        used = self.least_norm(gamma) / bound
+        return bound * math.sqrt(max(1 - used**2, 1e-24)) if used <= 1 else math.nan
 
     def least_norm(self, gamma: Sequence[float]) -> float:
         """The Sobolev norm of the member with theta = 0."""

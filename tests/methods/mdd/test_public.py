@@ -93,6 +93,12 @@ def test_an_exact_fit_warns(data, slope):
         mdd_test(1 + slope * data["x"], data["x"], data["z"], draws=5, rng=1)
 
 
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_overflow_is_not_a_rejection(data):
+    with pytest.raises(InputError, match="overflows"):
+        mdd_test(1e200 * data["y"], data["x"], data["z"], draws=1, rng=1)
+
+
 def test_confidence_set_inverts_the_test():
     sample = design1(np.random.default_rng(1), n=250)
     options = {"anchor": (0, 0), "at": 0, "support": (-1, 1), "knots": [0], "rng": 3}
