@@ -1,0 +1,63 @@
+"""The statistic J on the sample and on bootstrap samples, for several settings at once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcsim.methods._inputs import Array, check_count
+from mcsim.methods.monotonicity._bins import as_whole_numbers
+from mcsim.methods.monotonicity._null_model import NullModel
+from mcsim.methods.monotonicity._statistic import as_ranks, distance_and_bias
+from mcsim.methods.monotonicity._weighting import BinWeighting, FunctionWeighting
+
+_OBSERVATIONS_PER_BLOCK = 2**15
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    """D, B, J and the p-value, each (settings,); J* (draws, settings)."""
+
+    distance: Array
+    bias: Array
+    statistic: Array
+    pvalue: Array
+    bootstrap_statistics: Array
+
+
+def bootstrap(
+    y: Array,
+    weighting: BinWeighting | FunctionWeighting,
+    model: NullModel,
+    draws: int,
+    rng: np.random.Generator,
+) -> Bootstrap:
+    """Steps 3 to 5 of section 2.4. The random draws do not depend on the weighting."""
+    draws = check_count("draws", draws)
+    n = len(y)
+    every_row = np.arange(y.size, dtype=np.uint32)[None]
+    observed = as_ranks(weighting.means(every_row, as_whole_numbers(y)[None]))
+    (distance,), (bias,) = distance_and_bias(observed, weighting.starts)
+
+    seeds = rng.integers(2**64, size=draws, dtype=np.uint64)
+    cells = rng.integers(model.outcomes.shape[1], size=(draws, n), dtype=np.uint32)
+    drawn = np.empty((draws, len(distance)))
+    step = max(1, _OBSERVATIONS_PER_BLOCK // y.size)
+    for start in range(0, draws, step):
+        block = slice(start, start + step)
+        means = weighting.means(*model.resample(seeds[block], cells[block]))
+        np.subtract(*distance_and_bias(means, weighting.starts), out=drawn[block])
+
+    statistic = distance - bias
+    return Bootstrap(
+        distance=distance / n**4,
+        bias=bias / n**4,
+        statistic=statistic / n**4,
+        pvalue=(drawn >= statistic).sum(axis=0) / draws,
+        bootstrap_statistics=drawn / n**4,
+    )
+
+
+def format_pvalue(pvalue: float, draws: int) -> str:
+    """A bootstrap p-value with its number of draws; 0 is shown as a bound."""
+    shown = f"{pvalue:.4g}" if pvalue else f"< {1 / draws:.4g}"
+    return f"{shown} ({draws} bootstrap draws)"

@@ -1,0 +1,110 @@
+"""From what a user passes to a balanced panel: y (N, T) and x (N, T, d)."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mcsim.errors import InputError
+from mcsim.methods._inputs import (
+    Array,
+    as_floats,
+    as_matrix,
+    as_vector,
+    check_same_length,
+    column_names,
+)
+
+
+def as_panel(
+    y: ArrayLike, x: ArrayLike, unit: ArrayLike | None = None, time: ArrayLike | None = None
+) -> tuple[Array, Array]:
+    """Read wide arrays, or long columns with their units and periods, and check them."""
+    index: Any = getattr(y, "index", None)
+    if unit is None and time is None and getattr(index, "nlevels", 1) == 2:
+        unit, time = index.get_level_values(0), index.get_level_values(1)
+    if unit is None and time is None:
+        outcome, regressors = _from_wide(as_floats("y", y), as_floats("x", x))
+    elif unit is None or time is None:
+        raise InputError("long data need both unit and time; pass the two together")
+    else:
+        _check_same_index(y=y, x=x, unit=unit, time=time)
+        outcome, regressors = _from_long(as_vector("y", y), as_matrix("x", x), unit, time)
+
+    n, periods, d = regressors.shape
+    if n < 3 or periods < 2 or d < 1:
+        raise InputError(
+            "the test needs at least 3 units, 2 periods and 1 regressor, "
+            f"but has {n} unit(s), {periods} period(s) and {d} regressor(s)"
+        )
+    for k in range(d):
+        if (regressors[..., k] == regressors[0, 0, k]).all():
+            names = column_names("x", x if np.shape(x)[-1] == d else None, d)
+            raise InputError(f"the regressor {names[k]} is constant; leave it out")
+    return outcome, regressors
+
+
+def _from_wide(y: Array, x: Array) -> tuple[Array, Array]:
+    if y.ndim != 2:
+        raise InputError(
+            f"y must have shape (units, periods), not {y.shape}; for long data pass unit and time"
+        )
+    n, periods = y.shape
+    if x.shape == y.shape:
+        return y, x[..., None]
+    if x.ndim == 3 and x.shape[:2] == y.shape:
+        return y, x
+    if x.ndim in (1, 2) and len(x) == periods:
+        return y, np.tile(as_matrix("x", x), (n, 1, 1))
+    raise InputError(
+        f"y has {n} units and {periods} periods, so x must have shape ({n}, {periods}) or "
+        f"({n}, {periods}, d), or ({periods}, d) if all units share it; not {x.shape}"
+    )
+
+
+def _from_long(y: Array, x: Array, unit: ArrayLike, time: ArrayLike) -> tuple[Array, Array]:
+    units, row_unit = _encode("unit", unit)
+    times, row_time = _encode("time", time)
+    check_same_length(y=y, x=x, unit=row_unit, time=row_time)
+    cells, order, counts = np.unique(
+        row_unit * len(times) + row_time, return_index=True, return_counts=True
+    )
+
+    def describe(cell: int) -> str:
+        return f"unit {units[cell // len(times)]} at time {times[cell % len(times)]}"
+
+    if len(cells) < len(y):
+        repeated = describe(cells[counts > 1][0])
+        raise InputError(f"there is more than one row for {repeated}; keep one of them")
+    missing = len(units) * len(times) - len(cells)
+    if missing:
+        first = int((cells == np.arange(len(cells))).sum())
+        raise InputError(
+            f"the panel must be balanced, but {missing} row(s) are missing, the first for "
+            f"{describe(first)}; drop the incomplete units or periods"
+        )
+    shape = (len(units), len(times))
+    return y[order].reshape(shape), x[order].reshape(*shape, x.shape[1])
+
+
+def _encode(name: str, labels: ArrayLike) -> tuple[NDArray[Any], NDArray[np.intp]]:
+    """The distinct labels in order, and each row's position among them."""
+    values = np.asarray(labels)
+    if values.ndim != 1:
+        raise InputError(f"{name} must be one column of labels, but has shape {values.shape}")
+    try:
+        if (values == values).all():
+            return np.unique(values, return_inverse=True)
+    except TypeError:
+        pass
+    raise InputError(f"{name} has missing labels, or mixes text and numbers; mend those rows")
+
+
+def _check_same_index(**columns: Any) -> None:
+    """Rows are matched by position, so pandas columns in different orders would be misread."""
+    indexed = [(name, value.index) for name, value in columns.items() if hasattr(value, "iloc")]
+    for name, index in indexed[1:]:
+        if not index.equals(indexed[0][1]):
+            raise InputError(
+                f"{indexed[0][0]} and {name} have different indexes; take them from one data frame"
+            )
