@@ -41,7 +41,7 @@ def bootstrap(
     seeds = rng.integers(2**64, size=draws, dtype=np.uint64)
     cells = rng.integers(model.outcomes.shape[1], size=(draws, n), dtype=np.uint32)
     drawn = np.empty((draws, len(distance)))
-    step = max(1, _OBSERVATIONS_PER_BLOCK // y.size)
+    step = 8 * max(1, _OBSERVATIONS_PER_BLOCK // (8 * y.size))  # eights keep vector loads aligned
     for start in range(0, draws, step):
         block = slice(start, start + step)
         means = weighting.means(*model.resample(seeds[block], cells[block]))

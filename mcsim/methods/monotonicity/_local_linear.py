@@ -51,7 +51,7 @@ def local_linear_fit(y: Array, x: Array, ranks: Array, bandwidth: Array, grid_si
     common = np.array_equal(x[0], x[1]) and bool((x == x[0]).all())
     targets = z[:, :periods] if common else z
     nodes = _quadrature_nodes(targets)
-    at_nodes = None if nodes is None else moments.at(nodes, sharpness=2.0).reshape(-1, nodes.size)
+    at_nodes = None if nodes is None else moments.at(nodes, sharpness=2.0)
 
     fit = np.empty((grid_size, targets.shape[1]))
     for start in range(0, targets.shape[1], _TARGETS_PER_BLOCK):

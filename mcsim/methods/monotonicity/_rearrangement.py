@@ -15,7 +15,7 @@ from mcsim.methods._jit import kernel
 
 Singles: TypeAlias = NDArray[np.float32]
 
-_ROWS_PER_BLOCK = 64
+_RUN = 16  # nodes at which F is evaluated together
 _REACH = 3.5  # Phi counts as 0 or 1 beyond this many bandwidths
 _LEFT_END = 5e-4  # taken off each level, in grid points, so that a flat stretch gives its left end
 
@@ -40,74 +40,96 @@ def monotone_fit(fit: Array, smoothing: float, ranks: Array) -> tuple[Array, Sin
     """
     grid_size, rows = fit.shape
     cells = 2 * grid_size
-    reach = _REACH * smoothing
-    low = fit.min(axis=0) - reach
-    cdf = np.empty((max(96, cells + 16), _ROWS_PER_BLOCK), dtype=np.float32)
-    step = (fit.max(axis=0) + reach - low) / (len(cdf) - 1)
 
     def as_level(rank: Array) -> Singles:
-        count = np.clip(rank * grid_size, 0.5, grid_size - 0.5) - _LEFT_END
-        return (count - grid_size / 2).astype(np.float32)
+        return (np.clip(rank * grid_size, 0.5, grid_size - 0.5) - _LEFT_END).astype(np.float32)
 
-    levels, own_levels = as_level((np.arange(cells) + 0.5) / cells), as_level(ranks)
-    points = ((fit - low) / reach).astype(np.float32)
-    spacing = (step / reach).astype(np.float32)
-    own, changes = np.empty(rows, dtype=np.float32), np.empty((rows, cells), dtype=np.float32)
-    for start in range(0, rows, _ROWS_PER_BLOCK):
-        block = slice(start, start + _ROWS_PER_BLOCK)
-        _fill_cdf(points, start, spacing[block], cdf)
-        _invert(cdf, own_levels[block], levels, own[block], changes[block])
-    return low + step * own, (changes - own[:, None]) * step.astype(np.float32)[:, None]
+    levels = as_level((np.arange(cells) + 0.5) / cells)
+    cdf = np.empty(_RUN * max(6, cells // _RUN + 1), dtype=np.float32)
+    own, changes = np.empty(rows), np.empty((rows, cells), dtype=np.float32)
+    lowest, highest = fit.min(axis=0), fit.max(axis=0)
+    _tabulate(fit, lowest, highest, _REACH * smoothing, as_level(ranks), levels, cdf, own, changes)
+    return own, changes
 
 
-@kernel(reorder=True)
-def _fill_cdf(points: Singles, start: int, spacing: Singles, cdf: Singles) -> None:
-    """cdf[k, p] = grid (F - 1/2) at node k of row start + p.
+@kernel
+def _tabulate(
+    fit: Array,
+    lowest: Array,
+    highest: Array,
+    reach: float,
+    own_levels: Singles,
+    levels: Singles,
+    cdf: Singles,
+    own: Array,
+    changes: Singles,
+) -> None:
+    """Fill own (rows,) and changes (rows, cells). Levels count grid points; cdf is workspace."""
+    grid_size, rows = fit.shape
+    points = np.empty(grid_size, dtype=np.float32)
+    passed = np.empty(cdf.size // _RUN + 1, dtype=np.float32)
+    for row in range(rows):
+        low = lowest[row] - reach
+        step = (highest[row] + reach - low) / (cdf.size - 1)
+        for j in range(grid_size):
+            points[j] = (fit[j, row] - low) * (1 / step)
+        _fill_cdf(points, np.float32(reach / step), passed, cdf)
 
-    points (grid, rows) are the fitted values and spacing (block,) the distances between nodes,
-    both in units of _REACH bandwidths from the row's first node.
-    """
-    for k in range(cdf.shape[0]):
-        total, node = cdf[k], np.float32(k)
-        for p in range(total.size):
-            total[p] = 0.0
-        for j in range(points.shape[0]):
-            point = points[j, start:]
-            for p in range(spacing.size):
-                total[p] += _centred_normal_cdf(node * spacing[p] - point[p])
+        at = _crossing(cdf, own_levels[row], _first_reaching(cdf, own_levels[row], np.uint64(1)))
+        own[row] = low + step * at
+        node = np.uint64(1)
+        for c in range(levels.size):
+            node = _first_reaching(cdf, levels[c], node)
+            changes[row, c] = (_crossing(cdf, levels[c], node) - at) * np.float32(step)
 
 
 @kernel(reorder=True, inline=True)
-def _centred_normal_cdf(t: np.float32) -> np.float32:
-    """Phi(_REACH t) - 1/2, to within the mass that lies beyond the reach."""
+def _fill_cdf(points: Singles, reach: np.float32, passed: Singles, cdf: Singles) -> None:
+    """cdf (nodes,) gets the sum over points of Phi((node - point) / b) at nodes 0, 1, ...
+
+    points (grid,) and the reach are in steps between nodes. Phi is evaluated only in a window of
+    whole runs around each point; passed[run] counts the windows that end before that run.
+    """
+    runs = cdf.size // _RUN
+    window = min(int(2 * reach + _RUN - 1) // _RUN + 1, runs)
+    for node in range(cdf.size):
+        cdf[node] = 0.0
+    for run in range(runs):
+        passed[run] = 0.0
+    inverse = _ONE / reach
+    for j in range(points.size):
+        first = min(int(points[j] - reach + _ONE) // _RUN, runs - window)
+        passed[first + window] += _ONE
+        part, offset = cdf[first * _RUN :], np.float32(first * _RUN) - points[j]
+        for k in range(window * _RUN):
+            part[k] += _normal_cdf((offset + np.float32(np.int32(k))) * inverse)
+    below = np.float32(0.0)
+    for run in range(runs):
+        below += passed[run]
+        for k in range(_RUN):
+            cdf[run * _RUN + k] += below
+
+
+@kernel(reorder=True, inline=True)
+def _normal_cdf(t: np.float32) -> np.float32:
+    """Phi(_REACH t), to within the mass that lies beyond the reach."""
     t = t if t < _ONE else _ONE
     t = t if t > -_ONE else -_ONE
     value = _NORMAL[0]
     for k in range(1, len(_NORMAL)):
         value = value * (t * t) + _NORMAL[k]
-    return value * t
-
-
-@kernel
-def _invert(
-    cdf: Singles, own_levels: Singles, levels: Singles, own: Singles, quantiles: Singles
-) -> None:
-    """Where, in nodes, each column of cdf (nodes, block) reaches its own level and each level.
-
-    own_levels and own are (block,); levels (cells,) increase; quantiles is (block, cells).
-    """
-    for p in range(own.size):
-        node = np.uint64(1)
-        while cdf[node, p] < own_levels[p]:
-            node += np.uint64(1)
-        own[p] = _crossing(cdf[node - np.uint64(1), p], cdf[node, p], own_levels[p], node)
-        node = np.uint64(1)
-        for c in range(levels.size):
-            while cdf[node, p] < levels[c]:
-                node += np.uint64(1)
-            quantiles[p, c] = _crossing(cdf[node - np.uint64(1), p], cdf[node, p], levels[c], node)
+    return value * t + np.float32(0.5)
 
 
 @kernel(inline=True)
-def _crossing(before: np.float32, after: np.float32, level: np.float32, node: int) -> np.float32:
-    return np.float32(node) - (after - level) / (after - before)
+def _first_reaching(cdf: Singles, level: np.float32, node: np.uint64) -> np.uint64:
+    while cdf[node] < level:
+        node += np.uint64(1)
+    return node
+
+
+@kernel(inline=True)
+def _crossing(cdf: Singles, level: np.float32, node: np.uint64) -> np.float32:
+    """Where the line from the node before to this one reaches the level."""
+    crossing: np.float32 = np.float32(node) - (cdf[node] - level) / (cdf[node] - cdf[node - np.uint64(1)])
+    return crossing

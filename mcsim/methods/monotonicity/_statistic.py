@@ -11,33 +11,35 @@ S, S' and H are whole numbers, so that equal statistics compare as equal. I_ki i
 bits, which makes R and H counts of set bits. Any comparison with a NaN mean is false.
 """
 
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
+from numba import types
+from numba.extending import intrinsic, overload
 from numpy.typing import NDArray
 
 from mcsim.methods._inputs import Array
 from mcsim.methods._jit import kernel
-from mcsim.methods.monotonicity._bits import WORD, at_most, count_bits
 
 Integers: TypeAlias = NDArray[np.int64]
 Singles: TypeAlias = NDArray[np.float32]
+Counts: TypeAlias = NDArray[np.int32]
 Bits: TypeAlias = NDArray[np.uint32]
+
+_WORD = 32
+_BITS_PER_PASS = 8
 
 
 def distance_and_bias(means: Array, starts: Integers) -> tuple[Array, Array]:
     """D and B, each times N^4 and of shape (samples, settings).
 
-    means (samples, weights, N); setting s owns the weights starts[s] to starts[s + 1]. Means are
+    means (weights, N, samples); setting s owns the weights starts[s] to starts[s + 1]. Means are
     compared to seven digits of their spread; pass them through `as_ranks` to compare exactly.
     """
-    samples, weights, n = means.shape
-    words = -(-n // WORD)
-    sums = np.empty((3, samples, len(starts) - 1))
-    padded = np.full(words * WORD, np.nan, dtype=np.float32)
-    bits = np.empty((weights, words * n), dtype=np.uint32)
-    _fill_sums(means, starts, padded, bits, sums)
-    s, s_prime, h = sums
+    _, n, samples = means.shape
+    sums = np.zeros((len(starts) - 1, 3, samples * n))
+    _add_sums(means.reshape(len(means), -1), n, starts, sums)
+    s, s_prime, h = (np.ones(n) @ sums.reshape(-1, 3, n, samples)).transpose(1, 2, 0)
     return n**2 * s, n**2 * h - n * s - s_prime
 
 
@@ -48,73 +50,115 @@ def as_ranks(means: Array) -> Array:
 
 
 @kernel
-def _fill_sums(means: Array, starts: Integers, padded: Singles, bits: Bits, sums: Array) -> None:
-    """sums (3, samples, settings) gets S, S' and H; padded and bits are workspace."""
-    samples, weights, n = means.shape
-    ranks = np.empty((2, weights, n), dtype=np.int64)
-    totals = np.empty(n, dtype=np.int64)
-    for sample in range(samples):
-        for k in range(weights):
-            _narrow(means[sample, k], padded)
-            _compare(padded, bits[k], ranks[0, k], ranks[1, k])
-        for setting in range(starts.size - 1):
-            first, last = starts[setting], starts[setting + 1]
-            sums[0, sample, setting] = _squared_differences(ranks[0], first, last, totals)
-            sums[1, sample, setting] = _squared_differences(ranks[1], first, last, totals)
-            sums[2, sample, setting] = _differing_bits(bits, first, last)
+def _add_sums(means: Array, n: int, starts: Integers, sums: Array) -> None:
+    """Add each unit's terms of S, S' and H to sums (settings, 3, Q), from means (weights, Q).
+
+    Each loop runs over the Q = N * samples units of all samples: one sample's would be too short
+    to vectorise well.
+    """
+    units = means.shape[1]
+    narrow = np.empty(2 * units + _BITS_PER_PASS * (units // n), dtype=np.float32)
+    for setting in range(starts.size - 1):
+        count = starts[setting + 1] - starts[setting]
+        bits = np.empty((count, (n + _WORD - 1) // _WORD, units), dtype=np.uint32)
+        ranks = np.empty((count, units), dtype=np.int32)
+        for k in range(count):
+            _narrow(means[starts[setting] + k], narrow)
+            _compare(narrow, n, bits[k], ranks[k])
+        _add_squared_differences(ranks, n, sums[setting, 0], sums[setting, 1])
+        _add_differing_bits(bits, sums[setting, 2])
 
 
-@kernel(inline=True)
-def _narrow(means: Array, padded: Singles) -> None:
-    """Copy to single precision, less one of the means so that no digit goes on their origin."""
+@kernel
+def _narrow(means: Array, narrow: Singles) -> None:
+    """Fill narrow with means (Q,) over and over, in single precision.
+
+    One of the means is taken off, so that no digit goes on their origin.
+    """
     origin = 0.0
-    for i in range(means.size):
-        if not np.isnan(means[i]):
-            origin = means[i]
+    for q in range(means.size):
+        if not np.isnan(means[q]):
+            origin = means[q]
             break
-    for i in range(means.size):
-        padded[i] = means[i] - origin
+    for start in range(0, narrow.size, means.size):
+        part = narrow[start:]
+        for q in range(min(means.size, part.size)):
+            part[q] = means[q] - origin
+
+
+@kernel
+def _compare(means: Singles, n: int, bits: Bits, ranks: Counts) -> None:
+    """One weight's I as bits (words, Q) and R as ranks (Q,), from means as `_narrow` repeats them.
+
+    Unit i's bit number s is I_ij for j = i + s, counted round the circle of N units.
+    """
+    samples = ranks.size // n
+    for q in range(ranks.size):
+        ranks[q] = 0
+    for word in range(len(bits)):
+        row, used = bits[word], min(n - word * _WORD, _WORD)
+        for q in range(row.size):
+            row[q] = 0
+        for bit in range(0, used, _BITS_PER_PASS):
+            _set_bits(means, means[(word * _WORD + bit) * samples :], samples, bit, row)
+        mask = (1 << used) - 1
+        for q in range(row.size):
+            row[q] &= mask
+            ranks[q] += _count_bits(row[q])
 
 
 @kernel(inline=True)
-def _compare(means: Singles, bits: Bits, ranks: Integers, above: Integers) -> None:
-    """One weight's I as bits (words * N,), R as ranks (N,) and N I_ii - R as above (N,)."""
-    n = ranks.size
-    for i in range(n):
-        ranks[i] = 0
-    for word in range(means.size // WORD):
-        row = bits[word * n :]
-        for i in range(n):
-            row[i] = at_most(means, word * WORD, means[i])
-        for i in range(n):
-            ranks[i] += count_bits(row[i])
-    for i in range(n):
-        above[i] = n - ranks[i] if ranks[i] else 0
+def _set_bits(own: Singles, others: Singles, stride: int, first: int, row: Bits) -> None:
+    """Set bit first + s of row[q] if others[q + s stride] <= own[q]."""
+    for q in range(row.size):
+        found = np.uint32(0)
+        for s in range(_BITS_PER_PASS):
+            bit = np.uint32(1 << (first + s))
+            found = np.uint32(found | bit) if others[np.uint64(q + s * stride)] <= own[q] else found
+        row[q] |= found
 
 
-@kernel(inline=True)
-def _squared_differences(ranks: Integers, first: int, last: int, totals: Integers) -> int:
-    """The sum over units and pairs of weights, as K sum R^2 - sum_i (sum_k R)^2."""
-    for i in range(totals.size):
-        totals[i] = 0
-    squares = 0
-    for k in range(first, last):
-        for i in range(totals.size):
-            totals[i] += ranks[k, i]
-            squares += ranks[k, i] * ranks[k, i]
-    squares *= last - first
-    for i in range(totals.size):
-        squares -= totals[i] * totals[i]
-    return squares
+@kernel(reorder=True)
+def _add_squared_differences(ranks: Counts, n: int, s: Array, s_prime: Array) -> None:
+    """Each unit's sum over pairs of weights is K sum_k R^2 - (sum_k R)^2; ranks is (K, Q)."""
+    count, units = ranks.shape
+    total, total_above = np.zeros(units), np.zeros(units)
+    for k in range(count):
+        for q in range(units):
+            rank = np.float64(ranks[k, q])
+            above = n - rank if rank else 0.0
+            total[q] += rank
+            total_above[q] += above
+            s[q] += count * rank * rank
+            s_prime[q] += count * above * above
+    for q in range(units):
+        s[q] -= total[q] * total[q]
+        s_prime[q] -= total_above[q] * total_above[q]
 
 
-@kernel(inline=True)
-def _differing_bits(bits: Bits, first: int, last: int) -> int:
-    """H, taking at once all pairs of weights that lie the same distance apart."""
-    words = bits[first:last].reshape(-1)
-    count = 0
-    for gap in range(1, last - first):
-        later = words[gap * bits.shape[1] :]
-        for q in range(later.size):
-            count += count_bits(words[q] ^ later[q])
-    return count
+@kernel
+def _add_differing_bits(bits: Bits, h: Array) -> None:
+    """bits is (K, words, Q)."""
+    count, words, units = bits.shape
+    differing = np.zeros(units, dtype=np.int32)
+    for k in range(1, count):
+        for other in range(k):
+            for word in range(words):
+                for q in range(units):
+                    differing[q] += _count_bits(bits[k, word, q] ^ bits[other, word, q])
+        for q in range(units):
+            h[q] += differing[q]
+            differing[q] = 0
+
+
+def _count_bits(word: np.uint32) -> int:
+    """How many bits are set. numba lacks this, so kernels get LLVM's instruction in its place."""
+    return int(word).bit_count()
+
+
+def _population_count(_: Any, word: Any) -> Any:
+    return types.int32(types.uint32), lambda _, builder, __, words: builder.ctpop(words[0])
+
+
+_compiled_count = intrinsic(_population_count)
+overload(_count_bits)(lambda word: lambda word: _compiled_count(word))

@@ -1,7 +1,7 @@
 """Two ways from a sample to the units' weighted means: bins of an index, or a user's functions.
 
 A sample is given as the rows of the data that it uses, (samples, NT), and its own y as whole
-numbers, (samples, N, T). The means, (samples, weights, N), are right up to a positive factor for
+numbers, (samples, N, T). The means, (weights, N, samples), are right up to a positive factor for
 each weight, which does not change the units' ranks.
 """
 
@@ -33,7 +33,7 @@ class BinWeighting:
         self._bins = lay_out_bins(tuple(binnings), rows)
         self.starts = self._bins.starts
         self._ordered = np.sort(self._index(np.arange(rows, dtype=np.uint32)[None])[0])
-        first, last = self._bins.edges[[0, -1], 0]
+        first, last = self._bins.positions[0, [0, -1]]
         self._extent = self._ordered[first // 2], self._ordered[(last + rows) // 2]
 
     def means(self, rows: Indices, y: Integers) -> Array:
@@ -68,10 +68,10 @@ class FunctionWeighting:
     def means(self, rows: Indices, y: Integers) -> Array:
         """The weighted sums, divided by the sums of the weights if the divisor is the count."""
         weights = self._weights[:, rows.reshape(y.shape)]
-        means: Array = np.einsum("ksit,sit->ski", weights, y.astype(np.float64), order="C")
+        means: Array = np.einsum("ksit,sit->kis", weights, y.astype(np.float64), order="C")
         if self._divisor == "count":
             with np.errstate(invalid="ignore"):
-                means /= weights.sum(axis=3).transpose(1, 0, 2)
+                means /= weights.sum(axis=3).transpose(0, 2, 1)
         return means
 
 

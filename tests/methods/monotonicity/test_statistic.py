@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from mcsim.methods.monotonicity import _bits, monotonicity_test, study
+from mcsim.methods.monotonicity import monotonicity_test, study
 from mcsim.methods.monotonicity._bins import Binning, lay_out_bins
 from mcsim.methods.monotonicity._statistic import as_ranks, distance_and_bias
 from tests.methods.monotonicity import plain, stored
@@ -57,7 +57,7 @@ def test_bin_sums_do_not_depend_on_the_guessed_extent(extent):
     rng = np.random.default_rng(2)
     y, index = rng.integers(-99, 99, size=(1, 20, 30)), rng.normal(size=(1, 20, 30)).round(2)
     sums = lay_out_bins((Binning(7, "disjoint", "periods"),), 600).means(y, index, extent)
-    assert_array_equal(sums[0], (y * plain.bin_weights(index[0, ..., None], 7, "disjoint")).sum(2))
+    assert_array_equal(sums[..., 0], (y * plain.bin_weights(index[0, ..., None], 7, "disjoint")).sum(2))
 
 
 def test_decimal_outcomes_tie_exactly_in_any_order_of_periods():
@@ -78,24 +78,17 @@ def test_standardising_removes_the_scale_of_each_regressor():
 
 def test_reversed_rankings_of_many_units_do_not_overflow():
     n = 9000  # N^4 D is beyond 64-bit integers
-    means = np.array([[np.arange(n), -np.arange(n)]], dtype=float)
+    means = np.array([np.arange(n), -np.arange(n)], dtype=float)[..., None]
     distance, _ = distance_and_bias(means, np.array([0, 2]))
     assert distance.item() / n**4 == pytest.approx((n**2 - 1) / (3 * n), rel=1e-12)
 
 
 def test_a_distant_origin_costs_no_digits():
-    means, starts = np.random.default_rng(4).normal(size=(1, 3, 40)), np.array([0, 3])
+    means, starts = np.random.default_rng(4).normal(size=(3, 40, 1)), np.array([0, 3])
     assert_array_equal(distance_and_bias(means + 1e9, starts), distance_and_bias(means, starts))
 
 
 def test_ranks_keep_differences_beyond_single_precision():
-    means = np.array([[[0, 1, 1 + 1e-12, np.nan], [0, 1 + 1e-12, 1, 1]]])
+    means = np.array([[0, 1, 1 + 1e-12, np.nan], [0, 1 + 1e-12, 1, 1]])[..., None]
     found = np.ravel(distance_and_bias(as_ranks(means), np.array([0, 2]))) / 4**4
-    assert_allclose(found, plain.distance_and_bias(means[0]))
-
-
-def test_bit_operations_in_python():
-    values = np.full(_bits.WORD + 1, np.nan, dtype=np.float32)
-    values[:5] = [0, 3, 1, 2, 5]
-    assert _bits.at_most(values, 1, np.float32(2)) == 0b110
-    assert _bits.count_bits(np.uint32(0x80000005)) == 3
+    assert_allclose(found, plain.distance_and_bias(means[..., 0]))
