@@ -19,15 +19,15 @@ from mcsim.methods._jit import kernel
 
 RIDGE = 1e-8  # on the slopes only: an isolated point then fits itself
 
-_TARGETS_PER_BLOCK = 64
-_KERNEL_VALUES_PER_BLOCK = 2**15
+_TARGETS_PER_BLOCK = 96
+_KERNEL_VALUES_PER_BLOCK = 2**17
 
-# The trapezoid rule in `_quadrature_nodes` gives each kernel weight to a relative 1e-11.
-_NODE_SPACING = 0.43
-_NODE_MARGIN = 3.6
+# The trapezoid rule in `_quadrature_nodes` gives each kernel weight to a relative 1e-9.
+_NODE_SPACING = 0.48
+_NODE_MARGIN = 3.2
 
-# 2**f on [-1/2, 1/2] to a relative 1e-12, highest power first.
-_EXP2 = tuple(Chebyshev.interpolate(np.exp2, 8, [-0.5, 0.5]).convert(kind=Polynomial).coef[::-1])
+# 2**f on [-1/2, 1/2] to a relative 3e-9, highest power first.
+_EXP2 = tuple(Chebyshev.interpolate(np.exp2, 6, [-0.5, 0.5]).convert(kind=Polynomial).coef[::-1])
 
 
 def rule_of_thumb(x: Array, ranks: Array, bandwidth_n: int) -> Array:
@@ -60,8 +60,8 @@ def local_linear_fit(y: Array, x: Array, ranks: Array, bandwidth: Array, grid_si
             sums = moments.at(block)
         else:
             sums = at_nodes @ _gaussian_kernel(nodes, block, 2.0)
-        solved = _solve(sums.reshape(-1, grid_size * block.shape[1]), block)
-        np.add(solved, centre, out=fit[:, start : start + _TARGETS_PER_BLOCK])
+        _solve(sums, _positions(d), block, fit, start)
+    fit += centre
     if not np.isfinite(fit).all():
         raise InputError(
             "the local-linear fit has no data near some grid points; use a larger bandwidth"
@@ -184,39 +184,42 @@ def _exp2(power: float) -> float:
     return value * two_to_the_whole
 
 
-def _solve(sums: Array, targets: Array) -> Array:
-    """The fitted values (grid, P) from sums (products, grid * P), which it overwrites."""
-    d, size = targets.shape
-    points = np.zeros((d + 3, sums.shape[1] // size, size))
-    points[0] = 1.0
-    points[1 : d + 1] = targets[:, None]
-    _eliminate(sums, _positions(d), points.reshape(d + 3, -1))
-    return -points[-1]
-
-
 @kernel
-def _eliminate(sums: Array, at: NDArray[np.int64], points: Array) -> None:
-    """Gaussian elimination on Q sets of normal equations [S, s] at once.
+def _solve(sums: Array, at: NDArray[np.int64], targets: Array, fit: Array, start: int) -> None:
+    """Fill fit[:, start : start + P] from sums (products, grid, P) at targets (d, P).
 
-    sums (products, Q) holds entry (r, c) in row at[r, c]. points (d + 3, Q) holds (1, z, 0, 0) of
-    each target, and is eliminated as one more equation: its last entry becomes -point' S^-1 s.
+    Entry (r, c) of the normal equations [S, s] is sums[at[r, c]], which is overwritten. Gaussian
+    elimination runs on all P targets at once. It takes the point (1, z, 0), followed by a 0, as one
+    more equation, whose last entry then becomes -point' S^-1 s.
     """
-    size = at.shape[0]
-    for r in range(1, size):
-        diagonal, total = sums[at[r, r]], sums[0]
-        for q in range(total.size):
-            diagonal[q] += RIDGE * total[q]
-    for p in range(size):
-        inverse = sums[at[p, p]]
-        for q in range(inverse.size):
-            inverse[q] = 1.0 / inverse[q]
-        for c in range(p + 1, size + 1):
-            for r in range(p + 1, min(c + 1, size)):
-                _subtract_product(sums[at[r, c]], sums[at[p, r]], sums[at[p, c]], inverse)
-            _subtract_product(points[c], points[p], sums[at[p, c]], inverse)
+    d, count = targets.shape
+    size = d + 2
+    point = np.empty((size + 1, count))
+    for j in range(len(fit)):
+        for q in range(count):
+            point[0, q], point[size - 1, q], point[size, q] = 1.0, 0.0, 0.0
+        for k in range(d):
+            for q in range(count):
+                point[k + 1, q] = targets[k, q]
+        for r in range(1, size):
+            diagonal, total = sums[at[r, r], j], sums[0, j]
+            for q in range(count):
+                diagonal[q] += RIDGE * total[q]
+        for p in range(size):
+            inverse = sums[at[p, p], j]
+            for q in range(count):
+                inverse[q] = 1.0 / inverse[q]
+            for c in range(p + 1, size + 1):
+                pivot_row = sums[at[p, c], j]
+                for r in range(p + 1, min(c + 1, size)):
+                    _subtract_product(sums[at[r, c], j], sums[at[p, r], j], pivot_row, inverse)
+                _subtract_product(point[c], point[p], pivot_row, inverse)
+        fitted = fit[j, start:]
+        for q in range(count):
+            fitted[q] = -point[size, q]
 
 
-@kernel(reorder=True)
+@kernel(reorder=True, inline=True)
 def _subtract_product(target: Array, first: Array, second: Array, third: Array) -> None:
     for q in range(target.size):
         target[q] -= first[q] * third[q] * second[q]

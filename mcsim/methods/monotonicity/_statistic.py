@@ -37,8 +37,8 @@ def distance_and_bias(means: Array, starts: Integers) -> tuple[Array, Array]:
     compared to seven digits of their spread; pass them through `as_ranks` to compare exactly.
     """
     _, n, samples = means.shape
-    sums = np.zeros((len(starts) - 1, 3, samples * n))
-    _add_sums(means.reshape(len(means), -1), n, starts, sums)
+    sums = np.empty((len(starts) - 1, 3, samples * n))
+    _fill_sums(means.reshape(len(means), -1), n, starts, sums)
     s, s_prime, h = (np.ones(n) @ sums.reshape(-1, 3, n, samples)).transpose(1, 2, 0)
     return n**2 * s, n**2 * h - n * s - s_prime
 
@@ -50,8 +50,8 @@ def as_ranks(means: Array) -> Array:
 
 
 @kernel
-def _add_sums(means: Array, n: int, starts: Integers, sums: Array) -> None:
-    """Add each unit's terms of S, S' and H to sums (settings, 3, Q), from means (weights, Q).
+def _fill_sums(means: Array, n: int, starts: Integers, sums: Array) -> None:
+    """Fill sums (settings, 3, Q) with each unit's part of S, S' and H, from means (weights, Q).
 
     Each loop runs over the Q = N * samples units of all samples: one sample's would be too short
     to vectorise well.
@@ -65,8 +65,8 @@ def _add_sums(means: Array, n: int, starts: Integers, sums: Array) -> None:
         for k in range(count):
             _narrow(means[starts[setting] + k], narrow)
             _compare(narrow, n, bits[k], ranks[k])
-        _add_squared_differences(ranks, n, sums[setting, 0], sums[setting, 1])
-        _add_differing_bits(bits, sums[setting, 2])
+        _fill_squared_differences(ranks, n, sums[setting, 0], sums[setting, 1])
+        _fill_differing_bits(bits, sums[setting, 2])
 
 
 @kernel
@@ -80,10 +80,11 @@ def _narrow(means: Array, narrow: Singles) -> None:
         if not np.isnan(means[q]):
             origin = means[q]
             break
-    for start in range(0, narrow.size, means.size):
-        part = narrow[start:]
-        for q in range(min(means.size, part.size)):
-            part[q] = means[q] - origin
+    for q in range(means.size):
+        narrow[q] = means[q] - origin
+    repeat = narrow[means.size :]
+    for q in range(repeat.size):
+        repeat[q] = narrow[q]
 
 
 @kernel
@@ -118,37 +119,38 @@ def _set_bits(own: Singles, others: Singles, stride: int, first: int, row: Bits)
         row[q] |= found
 
 
-@kernel(reorder=True)
-def _add_squared_differences(ranks: Counts, n: int, s: Array, s_prime: Array) -> None:
+@kernel
+def _fill_squared_differences(ranks: Counts, n: int, s: Array, s_prime: Array) -> None:
     """Each unit's sum over pairs of weights is K sum_k R^2 - (sum_k R)^2; ranks is (K, Q)."""
     count, units = ranks.shape
-    total, total_above = np.zeros(units), np.zeros(units)
+    total, filled = np.empty(units, dtype=np.int32), np.empty(units, dtype=np.int32)
+    for q in range(units):
+        total[q], filled[q], s[q] = 0, 0, 0.0
     for k in range(count):
         for q in range(units):
-            rank = np.float64(ranks[k, q])
-            above = n - rank if rank else 0.0
+            rank = ranks[k, q]
             total[q] += rank
-            total_above[q] += above
-            s[q] += count * rank * rank
-            s_prime[q] += count * above * above
+            filled[q] += rank > 0
+            s[q] += np.float64(rank) ** 2
     for q in range(units):
-        s[q] -= total[q] * total[q]
-        s_prime[q] -= total_above[q] * total_above[q]
+        s[q] = count * s[q] - np.float64(total[q]) ** 2
+        s_prime[q] = s[q] + (count - filled[q]) * np.float64(n) * (n * filled[q] - 2 * total[q])
 
 
 @kernel
-def _add_differing_bits(bits: Bits, h: Array) -> None:
-    """bits is (K, words, Q)."""
+def _fill_differing_bits(bits: Bits, h: Array) -> None:
+    """Each unit's part of H, from bits (K, words, Q)."""
     count, words, units = bits.shape
-    differing = np.zeros(units, dtype=np.int32)
-    for k in range(1, count):
-        for other in range(k):
-            for word in range(words):
+    differing = np.empty(units, dtype=np.int32)
+    for q in range(units):
+        differing[q] = 0
+    for word in range(words):
+        for k in range(1, count):
+            for other in range(k):
                 for q in range(units):
                     differing[q] += _count_bits(bits[k, word, q] ^ bits[other, word, q])
-        for q in range(units):
-            h[q] += differing[q]
-            differing[q] = 0
+    for q in range(units):
+        h[q] = differing[q]
 
 
 def _count_bits(word: np.uint32) -> int:
