@@ -38,7 +38,7 @@ def panel(
     Returns
     -------
     dict
-        y (n, periods); x (n, periods, d), with d = 2 in DGPs 2, 3, 5 and 6; a (n,), the unobserved A.
+        y (n, periods); x (n, periods, d), with d = 2 in DGPs 2, 3, 5 and 6; a (n,), which is A.
     """
     dgp = check_count("dgp", dgp)
     check_choice("dgp", dgp, range(1, 9))

@@ -126,7 +126,13 @@ def fixed_t_monotonicity_test(
         warn("x hardly moves between periods, so D is near 0 whatever g is: the test has no power")
 
     observed = np.array([conditional_ranks(y[None, :, t], x[:, t], scale) for t in range(periods)])
-    ranks = unit_ranks(observed[:, 0].mean(axis=0))
+    scores = observed[:, 0].mean(axis=0)
+    if np.ptp(scores) < 1e-9:
+        raise InputError(
+            "all units have the same mean conditional rank, so they cannot be ranked; "
+            "use more units or a larger bandwidth_scale"
+        )
+    ranks = unit_ranks(scores)
     fit = local_linear_fit(y, x, ranks, scale * rule_of_thumb(x, ranks, y.size), grid_size)
     fit = np.sort(fit, axis=0).reshape(grid_size, n, periods)
 

@@ -34,7 +34,7 @@ def rule_of_thumb(x: Array, ranks: Array, bandwidth_n: int) -> Array:
     """Section 3.2's bandwidths for x (N, T, d) and the units' ranks (N,); shape (d + 1,)."""
     _, periods, d = x.shape
     spreads = [column.std(ddof=1) for column in (*x.reshape(-1, d).T, ranks.repeat(periods))]
-    return 1.06 * math.pow(bandwidth_n, -1 / (d + 5)) * np.array(spreads)
+    return np.array([1.06 * spread * bandwidth_n ** (-1 / (d + 5)) for spread in spreads])
 
 
 def local_linear_fit(y: Array, x: Array, ranks: Array, bandwidth: Array, grid_size: int) -> Array:
@@ -78,16 +78,14 @@ class _Moments:
 
     def __init__(self, y: Array, z: Array, v: Array) -> None:
         self._z = z
-        columns = [np.ones_like(y), *z.reshape(-1, *y.shape), None, y]
-        factors = [
-            columns[r] * columns[c] for r, c in _products(len(z)) if len(z) + 1 not in (r, c)
-        ]
-        self._factors = np.stack(factors, axis=1)
+        columns = dict(enumerate([np.ones_like(y), *z.reshape(-1, *y.shape)])) | {len(z) + 2: y}
+        without_v = [(r, c) for r, c in _products(len(z)) if r in columns and c in columns]
+        self._factors = np.stack([columns[r] * columns[c] for r, c in without_v], axis=1)
         weights = np.exp(-0.5 * v**2)
         self._weights = (weights, weights * v, weights * v**2)
 
     def at(self, targets: Array, sharpness: float = 1.0) -> Array:
-        """The sums at targets (d, P), with x-kernel exp(-sharpness r^2 / 2); (products, grid, P)."""
+        """The sums (products, grid, P) at targets (d, P), for x-kernel exp(-sharpness r^2/2)."""
         by_unit = self._by_unit(targets, sharpness).transpose(1, 0, 2)
         plain, times_v, times_v_squared = self._weights
         count, linear = len(by_unit), len(targets) + 2
@@ -113,7 +111,10 @@ class _Moments:
 
 @cache
 def _products(d: int) -> tuple[tuple[int, int], ...]:
-    """The pairs of columns of (1, z_1..z_d, v, y) whose products the normal equations need."""
+    """The pairs of columns of (1, z_1..z_d, v, y) whose products the normal equations need.
+
+    They come by rising power of v, and the first d + 2 are those that v multiplies again.
+    """
     z, v, y = range(1, d + 1), d + 1, d + 2
     linear = [0, *z, y]
     return (
@@ -142,11 +143,11 @@ def _quadrature_nodes(targets: Array) -> Array | None:
     """
     if len(targets) > 1:
         return None
-    low, high = targets.min() - _NODE_MARGIN, targets.max() + _NODE_MARGIN
+    low, high = float(targets.min()) - _NODE_MARGIN, float(targets.max()) + _NODE_MARGIN
     count = math.ceil((high - low) / _NODE_SPACING) + 1
     if count > min(targets.size // 4, 512):
         return None
-    return (low + _NODE_SPACING * np.arange(count, dtype=np.float64))[None]
+    return np.linspace(low, high, count)[None]
 
 
 def _gaussian_kernel(sources: Array, targets: Array, sharpness: float) -> Array:
@@ -177,7 +178,7 @@ def _exp2(power: float) -> float:
     """2 ** power for power <= 0. Unlike the library's function, it vectorises."""
     power = power if power > -1023.0 else -1023.0
     whole = np.rint(power)
-    value = _EXP2[0]
+    value: float = _EXP2[0]
     for k in range(1, len(_EXP2)):
         value = value * (power - whole) + _EXP2[k]
     two_to_the_whole: float = np.int64((np.int64(whole) + 1023) << 52).view(np.float64)

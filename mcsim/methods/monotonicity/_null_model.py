@@ -10,9 +10,11 @@ from numpy.typing import ArrayLike, NDArray
 from mcsim.errors import InputError
 from mcsim.methods._inputs import Array, as_floats, check_count, check_number
 from mcsim.methods._jit import kernel
-from mcsim.methods.monotonicity._bins import Indices, Integers, as_whole_numbers, whole_number_scale
+from mcsim.methods.monotonicity._bins import Integers, as_whole_numbers, whole_number_scale
 from mcsim.methods.monotonicity._local_linear import local_linear_fit, rule_of_thumb
+from mcsim.methods.monotonicity._panel import LARGEST
 from mcsim.methods.monotonicity._rearrangement import monotone_fit
+from mcsim.methods.monotonicity._selection import Indices
 
 BandwidthSize: TypeAlias = int | Literal["pooled"]
 
@@ -67,15 +69,16 @@ def fit_null_model(
 ) -> NullModel:
     """Steps 1 and 2, for y (N, T) and x (N, T, d)."""
     grid_size = check_count("grid_size", grid_size, 2)
-    ranks = unit_ranks(as_whole_numbers(y).sum(axis=1))
-    if ranks.min() == 1:
+    totals = as_whole_numbers(y).sum(axis=1)
+    if np.ptp(totals) <= y.shape[1]:  # no more than rounding
         raise InputError(
             "every unit has the same mean of y, so the units cannot be ranked; "
             "pass y without removing the unit means"
         )
+    ranks = unit_ranks(totals)
     widths = choose_bandwidth(x, ranks, bandwidth, bandwidth_n)
     b = widths[-1] ** 2 if smoothing is None else smoothing
-    b = check_number("smoothing", b, above=0)
+    b = check_number("smoothing", b, above=1 / LARGEST**2, below=LARGEST)
     _keep_freed_memory()
     fit = local_linear_fit(y, x, ranks, widths, grid_size)
     fitted, changes = monotone_fit(fit, b, ranks.repeat(y.shape[1]))

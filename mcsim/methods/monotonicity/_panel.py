@@ -15,6 +15,8 @@ from mcsim.methods._inputs import (
     column_names,
 )
 
+LARGEST = 1e30  # tables are kept in single precision, and x is squared
+
 
 def as_panel(
     y: ArrayLike, x: ArrayLike, unit: ArrayLike | None = None, time: ArrayLike | None = None
@@ -37,11 +39,18 @@ def as_panel(
             "the test needs at least 3 units, 2 periods and 1 regressor, "
             f"but has {n} unit(s), {periods} period(s) and {d} regressor(s)"
         )
-    for k in range(d):
+    _check_magnitude("y", outcome)
+    for k, name in enumerate(column_names("x", x if np.shape(x)[-1] == d else None, d)):
         if (regressors[..., k] == regressors[0, 0, k]).all():
-            names = column_names("x", x if np.shape(x)[-1] == d else None, d)
-            raise InputError(f"the regressor {names[k]} is constant; leave it out")
+            raise InputError(f"the regressor {name} is constant; leave it out")
+        _check_magnitude(name, regressors[..., k])
     return outcome, regressors
+
+
+def _check_magnitude(name: str, values: Array) -> None:
+    largest = np.abs(values).max()
+    if largest > LARGEST or 0 < largest < 1 / LARGEST:
+        raise InputError(f"the largest absolute value of {name} is {largest:.3g}; rescale it")
 
 
 def _from_wide(y: Array, x: Array) -> tuple[Array, Array]:

@@ -17,11 +17,11 @@ Singles: TypeAlias = NDArray[np.float32]
 
 _RUN = 16  # nodes at which F is evaluated together
 _REACH = 3.5  # Phi counts as 0 or 1 beyond this many bandwidths
-_LEFT_END = 5e-4  # taken off each level, in grid points, so that a flat stretch gives its left end
+_LEFT_END = 5e-4  # taken off each level, so that a flat stretch of F gives its left end
 
 
 def _normal_polynomial(terms: int) -> tuple[np.float32, ...]:
-    """Coefficients of p, highest first: t p(t^2) = Phi(_REACH t) - 1/2, and exactly 1/2 at t = 1."""
+    """p, highest power first, with t p(t^2) close to Phi(_REACH t) - 1/2, and 1/2 at t = 1."""
     t = np.cos(np.arange(terms) * np.pi / (2 * terms + 1))
     values = [math.erf(_REACH * point / math.sqrt(2)) for point in t]
     return tuple(np.polyfit(t**2, np.divide(values, 2 * values[0] * t), terms - 1).astype("f4"))
@@ -42,13 +42,13 @@ def monotone_fit(fit: Array, smoothing: float, ranks: Array) -> tuple[Array, Sin
     cells = 2 * grid_size
 
     def as_level(rank: Array) -> Singles:
-        return (np.clip(rank * grid_size, 0.5, grid_size - 0.5) - _LEFT_END).astype(np.float32)
+        return np.array(np.clip(rank * grid_size, 0.5, grid_size - 0.5) - _LEFT_END, np.float32)
 
     levels = as_level((np.arange(cells) + 0.5) / cells)
     cdf = np.empty(_RUN * max(6, cells // _RUN + 1), dtype=np.float32)
     own, changes = np.empty(rows), np.empty((rows, cells), dtype=np.float32)
     lowest, highest = fit.min(axis=0), fit.max(axis=0)
-    _tabulate(fit, lowest, highest, _REACH * smoothing, as_level(ranks), levels, cdf, own, changes)
+    _tabulate(fit, lowest, highest, smoothing, as_level(ranks), levels, cdf, own, changes)
     return own, changes
 
 
@@ -57,7 +57,7 @@ def _tabulate(
     fit: Array,
     lowest: Array,
     highest: Array,
-    reach: float,
+    smoothing: float,
     own_levels: Singles,
     levels: Singles,
     cdf: Singles,
@@ -69,14 +69,16 @@ def _tabulate(
     points = np.empty(grid_size, dtype=np.float32)
     passed = np.empty(cdf.size // _RUN + 1, dtype=np.float32)
     for row in range(rows):
-        low = lowest[row] - reach
-        step = (highest[row] + reach - low) / (cdf.size - 1)
+        spread = highest[row] - lowest[row]
+        # A shorter reach would be lost in rounding, and the nodes would not span all of F.
+        reach = max(_REACH * smoothing, 1e-4 * spread)
+        step = (spread + 2 * reach) / (cdf.size - 1)
         for j in range(grid_size):
-            points[j] = (fit[j, row] - low) * (1 / step)
+            points[j] = (fit[j, row] - lowest[row] + reach) * (1 / step)
         _fill_cdf(points, np.float32(reach / step), passed, cdf)
 
         at = _crossing(cdf, own_levels[row], _first_reaching(cdf, own_levels[row], np.uint64(1)))
-        own[row] = low + step * at
+        own[row] = lowest[row] - reach + step * at
         node = np.uint64(1)
         for c in range(levels.size):
             node = _first_reaching(cdf, levels[c], node)
@@ -131,5 +133,7 @@ def _first_reaching(cdf: Singles, level: np.float32, node: np.uint64) -> np.uint
 @kernel(inline=True)
 def _crossing(cdf: Singles, level: np.float32, node: np.uint64) -> np.float32:
     """Where the line from the node before to this one reaches the level."""
-    crossing: np.float32 = np.float32(node) - (cdf[node] - level) / (cdf[node] - cdf[node - np.uint64(1)])
+    crossing: np.float32 = np.float32(node) - (cdf[node] - level) / (
+        cdf[node] - cdf[node - np.uint64(1)]
+    )
     return crossing

@@ -14,7 +14,7 @@ Grid: TypeAlias = tuple[float, float, float]  # lowest value, buckets per unit, 
 
 def lay_out_buckets(low: float, high: float, count: int) -> Grid:
     """Buckets for `count` values, of which those wanted are likely to lie between low and high."""
-    last = float(count // 2)
+    last = float(count)
     return low, last / max(high - low, 1e-100), last
 
 
@@ -79,5 +79,3 @@ def _sort(values: Array) -> None:
                 hole -= gap
             values[hole] = value
         gap = (gap + 1) // 3
-
-

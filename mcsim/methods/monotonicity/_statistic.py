@@ -57,16 +57,21 @@ def _fill_sums(means: Array, n: int, starts: Integers, sums: Array) -> None:
     to vectorise well.
     """
     units = means.shape[1]
-    narrow = np.empty(2 * units + _BITS_PER_PASS * (units // n), dtype=np.float32)
     for setting in range(starts.size - 1):
         count = starts[setting + 1] - starts[setting]
-        bits = np.empty((count, (n + _WORD - 1) // _WORD, units), dtype=np.uint32)
-        ranks = np.empty((count, units), dtype=np.int32)
-        for k in range(count):
-            _narrow(means[starts[setting] + k], narrow)
-            _compare(narrow, n, bits[k], ranks[k])
+        narrow = np.empty((count, 2 * units + _BITS_PER_PASS * (units // n)), dtype=np.float32)
+        bits = np.empty((count, units), dtype=np.uint32)
+        ranks = np.zeros((count, units), dtype=np.int32)
+        differing = np.zeros(units, dtype=np.int32)
+        for shift in range(0, n, _WORD):
+            for k in range(count):
+                if shift == 0:
+                    _narrow(means[starts[setting] + k], narrow[k])
+                _compare(narrow[k], n, shift, bits[k], ranks[k])
+            _add_differing_bits(bits, differing)
         _fill_squared_differences(ranks, n, sums[setting, 0], sums[setting, 1])
-        _fill_differing_bits(bits, sums[setting, 2])
+        for q in range(units):
+            sums[setting, 2, q] = differing[q]
 
 
 @kernel
@@ -88,24 +93,21 @@ def _narrow(means: Array, narrow: Singles) -> None:
 
 
 @kernel
-def _compare(means: Singles, n: int, bits: Bits, ranks: Counts) -> None:
-    """One weight's I as bits (words, Q) and R as ranks (Q,), from means as `_narrow` repeats them.
+def _compare(means: Singles, n: int, shift: int, bits: Bits, ranks: Counts) -> None:
+    """Fill bits (Q,) with a word of one weight's I, and add its count to ranks (Q,).
 
-    Unit i's bit number s is I_ij for j = i + s, counted round the circle of N units.
+    Unit i's bit s is I_ij for j = i + shift + s, counted round the circle of N units; so the means
+    must come repeated, as from `_narrow`.
     """
-    samples = ranks.size // n
-    for q in range(ranks.size):
-        ranks[q] = 0
-    for word in range(len(bits)):
-        row, used = bits[word], min(n - word * _WORD, _WORD)
-        for q in range(row.size):
-            row[q] = 0
-        for bit in range(0, used, _BITS_PER_PASS):
-            _set_bits(means, means[(word * _WORD + bit) * samples :], samples, bit, row)
-        mask = (1 << used) - 1
-        for q in range(row.size):
-            row[q] &= mask
-            ranks[q] += _count_bits(row[q])
+    samples, used = bits.size // n, min(n - shift, _WORD)
+    for q in range(bits.size):
+        bits[q] = 0
+    for first in range(0, used, _BITS_PER_PASS):
+        _set_bits(means, means[(shift + first) * samples :], samples, first, bits)
+    mask = (1 << used) - 1
+    for q in range(bits.size):
+        bits[q] &= mask
+        ranks[q] += _count_bits(bits[q])
 
 
 @kernel(inline=True)
@@ -121,11 +123,14 @@ def _set_bits(own: Singles, others: Singles, stride: int, first: int, row: Bits)
 
 @kernel
 def _fill_squared_differences(ranks: Counts, n: int, s: Array, s_prime: Array) -> None:
-    """Each unit's sum over pairs of weights is K sum_k R^2 - (sum_k R)^2; ranks is (K, Q)."""
+    """Each unit's sum over pairs of weights is K sum_k R^2 - (sum_k R)^2; ranks is (K, Q).
+
+    S' is the same sum of N - R, or of 0 where the mean is NaN and R is 0.
+    """
     count, units = ranks.shape
-    total, filled = np.empty(units, dtype=np.int32), np.empty(units, dtype=np.int32)
+    total, filled = np.zeros(units, dtype=np.int32), np.zeros(units, dtype=np.int32)
     for q in range(units):
-        total[q], filled[q], s[q] = 0, 0, 0.0
+        s[q] = 0.0
     for k in range(count):
         for q in range(units):
             rank = ranks[k, q]
@@ -138,19 +143,12 @@ def _fill_squared_differences(ranks: Counts, n: int, s: Array, s_prime: Array) -
 
 
 @kernel
-def _fill_differing_bits(bits: Bits, h: Array) -> None:
-    """Each unit's part of H, from bits (K, words, Q)."""
-    count, words, units = bits.shape
-    differing = np.empty(units, dtype=np.int32)
-    for q in range(units):
-        differing[q] = 0
-    for word in range(words):
-        for k in range(1, count):
-            for other in range(k):
-                for q in range(units):
-                    differing[q] += _count_bits(bits[k, word, q] ^ bits[other, word, q])
-    for q in range(units):
-        h[q] = differing[q]
+def _add_differing_bits(bits: Bits, differing: Counts) -> None:
+    """Add to differing (Q,) each unit's part of H in one word, from bits (K, Q)."""
+    for k in range(1, len(bits)):
+        for other in range(k):
+            for q in range(differing.size):
+                differing[q] += _count_bits(bits[k, q] ^ bits[other, q])
 
 
 def _count_bits(word: np.uint32) -> int:

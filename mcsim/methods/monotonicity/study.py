@@ -38,7 +38,7 @@ def monotonicity(
     """Su, Hoderlein and White's test of monotonicity in an unobservable.
 
     The options are those of `monotonicity_test`, whose warnings about the data are not raised. One
-    null fit and one set of draws serve all settings of the bins; a list of one entry applies to all.
+    null fit and one set of draws serve all settings of the bins; a single entry applies to all.
     """
     y, x = as_panel(sample_field(sample, "y"), sample_field(sample, "x"))
     options: list[Sequence[Any]] = [n_bins, reading, bin_shape, divisor]

@@ -85,7 +85,7 @@ def test_a_plane_is_fitted_exactly_across_many_blocks(d):
 
 
 @pytest.mark.parametrize("grid_size", [2, 40, 75])
-@pytest.mark.parametrize("spread", [1e-3, 1.0, 1e3])
+@pytest.mark.parametrize("spread", [1e-3, 1.0, 1e3, 1e12])
 def test_rearrangement_is_monotone_and_within_a_step_of_bisection(spread, grid_size):
     rng = np.random.default_rng(3)
     fit, ranks, b = spread * rng.normal(size=(grid_size, 70)), rng.random(70), 0.03

@@ -57,7 +57,9 @@ def test_bin_sums_do_not_depend_on_the_guessed_extent(extent):
     rng = np.random.default_rng(2)
     y, index = rng.integers(-99, 99, size=(1, 20, 30)), rng.normal(size=(1, 20, 30)).round(2)
     sums = lay_out_bins((Binning(7, "disjoint", "periods"),), 600).means(y, index, extent)
-    assert_array_equal(sums[..., 0], (y * plain.bin_weights(index[0, ..., None], 7, "disjoint")).sum(2))
+    assert_array_equal(
+        sums[..., 0], (y * plain.bin_weights(index[0, ..., None], 7, "disjoint")).sum(2)
+    )
 
 
 def test_decimal_outcomes_tie_exactly_in_any_order_of_periods():
