@@ -37,21 +37,31 @@ def distance_and_bias(means: Array, starts: Integers) -> tuple[Array, Array]:
     compared to seven digits of their spread; pass them through `as_ranks` to compare exactly.
     """
     _, n, samples = means.shape
-    sums = np.empty((len(starts) - 1, 3, samples * n))
-    _fill_sums(means.reshape(len(means), -1), n, starts, sums)
-    s, s_prime, h = (np.ones(n) @ sums.reshape(-1, 3, n, samples)).transpose(1, 2, 0)
-    return n**2 * s, n**2 * h - n * s - s_prime
+    distance, bias = np.zeros((2, len(starts) - 1, samples))
+    _fill_statistics(means.reshape(len(means), -1), n, starts, distance, bias)
+    return distance.T, bias.T
 
 
 def as_ranks(means: Array) -> Array:
-    """Replace means by small whole numbers in the same order, ties and NaNs kept."""
-    ranks = np.unique(means, return_inverse=True)[1]
-    return np.where(np.isnan(means), np.nan, ranks)
+    """Replace one sample's means (weights, N, 1) by whole numbers in the same order, or by NaN."""
+    ranks = np.empty(means.shape)
+    _fill_ranks(means[..., 0], ranks[..., 0])
+    return ranks
 
 
 @kernel
-def _fill_sums(means: Array, n: int, starts: Integers, sums: Array) -> None:
-    """Fill sums (settings, 3, Q) with each unit's part of S, S' and H, from means (weights, Q).
+def _fill_ranks(means: Array, ranks: Array) -> None:
+    for k in range(means.shape[0]):
+        for i in range(means.shape[1]):
+            rank = 0
+            for j in range(means.shape[1]):
+                rank += means[k, j] <= means[k, i]
+            ranks[k, i] = rank if rank else np.nan
+
+
+@kernel
+def _fill_statistics(means: Array, n: int, starts: Integers, distance: Array, bias: Array) -> None:
+    """Add to distance and bias (settings, samples), from means (weights, Q).
 
     Each loop runs over the Q = N * samples units of all samples: one sample's would be too short
     to vectorise well.
@@ -69,9 +79,7 @@ def _fill_sums(means: Array, n: int, starts: Integers, sums: Array) -> None:
                     _narrow(means[starts[setting] + k], narrow[k])
                 _compare(narrow[k], n, shift, bits[k], ranks[k])
             _add_differing_bits(bits, differing)
-        _fill_squared_differences(ranks, n, sums[setting, 0], sums[setting, 1])
-        for q in range(units):
-            sums[setting, 2, q] = differing[q]
+        _add_up(ranks, differing, n, distance[setting], bias[setting])
 
 
 @kernel
@@ -122,24 +130,28 @@ def _set_bits(own: Singles, others: Singles, stride: int, first: int, row: Bits)
 
 
 @kernel
-def _fill_squared_differences(ranks: Counts, n: int, s: Array, s_prime: Array) -> None:
-    """Each unit's sum over pairs of weights is K sum_k R^2 - (sum_k R)^2; ranks is (K, Q).
+def _add_up(ranks: Counts, differing: Counts, n: int, distance: Array, bias: Array) -> None:
+    """Add N^4 D and N^4 B to distance and bias (samples,), from R (K, Q) and H by unit (Q,).
 
-    S' is the same sum of N - R, or of 0 where the mean is NaN and R is 0.
+    A unit's part of S is K sum_k R^2 - (sum_k R)^2. Its part of S' is the same in N - R, or in 0
+    where the mean is NaN and R is 0.
     """
     count, units = ranks.shape
     total, filled = np.zeros(units, dtype=np.int32), np.zeros(units, dtype=np.int32)
-    for q in range(units):
-        s[q] = 0.0
+    squares = np.zeros(units)
     for k in range(count):
         for q in range(units):
             rank = ranks[k, q]
             total[q] += rank
             filled[q] += rank > 0
-            s[q] += np.float64(rank) ** 2
-    for q in range(units):
-        s[q] = count * s[q] - np.float64(total[q]) ** 2
-        s_prime[q] = s[q] + (count - filled[q]) * np.float64(n) * (n * filled[q] - 2 * total[q])
+            squares[q] += np.float64(rank) ** 2
+    for i in range(n):
+        for sample in range(distance.size):
+            q = np.uint64(i * distance.size + sample)
+            s = count * squares[q] - np.float64(total[q]) ** 2
+            s_prime = s + (count - filled[q]) * n * (n * filled[q] - 2.0 * total[q])
+            distance[sample] += s * n * n
+            bias[sample] += np.float64(differing[q]) * n * n - s * n - s_prime
 
 
 @kernel
