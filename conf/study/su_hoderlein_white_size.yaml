@@ -1,0 +1,14 @@
+# DGPs 1-3: size of the monotonicity test (Table 1)
+defaults:
+  - design: su_hoderlein_white
+  - method@methods.monotonicity: monotonicity
+sweep:
+  design.dgp: [1, 2, 3]
+  design.n: [20, 40, 60]
+  design.periods: [20, 40, 60]
+  methods.monotonicity.n_bins: [2, 4, 6, 8, 10]
+  methods.monotonicity.reading: [printed, tables]
+exclude:
+  - {design.n: 60, design.periods: 60}
+replications: 250
+seed: 1
