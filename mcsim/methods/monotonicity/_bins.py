@@ -11,7 +11,6 @@ nor on the other settings, and equal means tie.
 
 import math
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import lru_cache
 from typing import Literal, TypeAlias
 
@@ -75,19 +74,20 @@ class Bins:
         return means.reshape(-1, n, samples)
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=1024)
 def lay_out_bins(binnings: tuple[Binning, ...], rows: int) -> Bins:
     """The bins of these settings for `rows` observations; quantiles interpolate linearly."""
-    shares = sorted({Fraction(k, one.n_bins) for one in binnings for k in range(one.n_bins + 1)})
+    whole = math.lcm(*(one.n_bins for one in binnings))
+    shares = sorted({k * whole // one.n_bins for one in binnings for k in range(one.n_bins + 1)})
     cut = {share: number for number, share in enumerate(shares)}
     spans = []
     for one in binnings:
+        width = whole // one.n_bins
         for k in range(one.n_bins):
-            upper = one.n_bins if one.shape == "nested" and k > 0 else k + 1
-            ends = cut[Fraction(k, one.n_bins)], cut[Fraction(upper, one.n_bins)]
-            spans.append((*ends, one.divisor == "count"))
-    exact = [share * (rows - 1) for share in shares[1:-1]]
-    positions = [list(map(math.floor, exact)), list(map(math.ceil, exact))]
+            upper = whole if one.shape == "nested" and k > 0 else (k + 1) * width
+            spans.append((cut[k * width], cut[upper], one.divisor == "count"))
+    scaled = [share * (rows - 1) for share in shares[1:-1]]
+    positions = [[at // whole for at in scaled], [-(-at // whole) for at in scaled]]
     starts = np.cumsum([0, *(one.n_bins for one in binnings)], dtype=np.int64)
     return Bins(np.array(positions, dtype=np.int64), np.array(spans, dtype=np.int64), starts)
 

@@ -11,6 +11,7 @@ from mcsim.methods.monotonicity._statistic import as_ranks, distance_and_bias
 from mcsim.methods.monotonicity._weighting import BinWeighting, FunctionWeighting
 
 _OBSERVATIONS_PER_BLOCK = 2**15
+_DRAWS_PER_VECTOR = 8  # blocks of a multiple of this keep the statistic's loads aligned
 
 
 @dataclass(frozen=True)
@@ -30,29 +31,41 @@ def bootstrap(
     model: NullModel,
     draws: int,
     rng: np.random.Generator,
+    pvalue_cut: float = 1.0,
 ) -> Bootstrap:
-    """Steps 3 to 5 of section 2.4. The random draws do not depend on the weighting."""
+    """Steps 3 to 5 of section 2.4. The random draws do not depend on the weighting.
+
+    A setting whose p-value has reached `pvalue_cut` gets that value, and its remaining J* are NaN.
+    """
     draws = check_count("draws", draws)
     n = len(y)
     every_row = np.arange(y.size, dtype=np.uint32)[None]
     observed = as_ranks(weighting.means(every_row, as_whole_numbers(y)[None]))
     (distance,), (bias,) = distance_and_bias(observed, weighting.starts)
+    statistic = distance - bias
 
     seeds = rng.integers(2**64, size=draws, dtype=np.uint64)
     cells = rng.integers(model.outcomes.shape[1], size=(draws, n), dtype=np.uint32)
-    drawn = np.empty((draws, len(distance)))
-    step = 8 * max(1, _OBSERVATIONS_PER_BLOCK // (8 * y.size))  # eights keep vector loads aligned
+    drawn = np.full((draws, len(statistic)), np.nan)
+    reached, undecided = np.zeros(len(statistic)), np.arange(len(statistic))
+    step = _DRAWS_PER_VECTOR * max(1, _OBSERVATIONS_PER_BLOCK // (_DRAWS_PER_VECTOR * y.size))
     for start in range(0, draws, step):
         block = slice(start, start + step)
         means = weighting.means(*model.resample(seeds[block], cells[block]))
-        np.subtract(*distance_and_bias(means, weighting.starts), out=drawn[block])
+        statistics = np.subtract(*distance_and_bias(means, weighting.starts))
+        drawn[block, undecided] = statistics
+        reached[undecided] += (statistics >= statistic[undecided]).sum(axis=0)
+        below_cut = reached[undecided] / draws < pvalue_cut
+        if not below_cut.any():
+            break
+        if isinstance(weighting, BinWeighting) and not below_cut.all():
+            undecided, weighting = undecided[below_cut], weighting.only(below_cut)
 
-    statistic = distance - bias
     return Bootstrap(
         distance=distance / n**4,
         bias=bias / n**4,
         statistic=statistic / n**4,
-        pvalue=(drawn >= statistic).sum(axis=0) / draws,
+        pvalue=np.minimum(reached / draws, pvalue_cut),
         bootstrap_statistics=drawn / n**4,
     )
 
