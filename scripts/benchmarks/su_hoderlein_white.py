@@ -6,7 +6,7 @@ from importlib import import_module
 
 import numpy as np
 
-from mcsim.designs.su_hoderlein_white.dgp import panel, panel_without_error
+from designs.su_hoderlein_white.dgp import panel, panel_without_error
 from mcsim.methods.monotonicity import fixed_t_monotonicity_test, monotonicity_test, study
 from scripts.benchmarks.measure import Measurement, cpu_seconds, in_fresh_process
 

@@ -1,7 +1,6 @@
 """The model fitted under the null, and the bootstrap samples drawn from it (section 2.4)."""
 
 from dataclasses import dataclass
-from functools import cache
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -79,22 +78,12 @@ def fit_null_model(
     widths = choose_bandwidth(x, ranks, bandwidth, bandwidth_n)
     b = widths[-1] ** 2 if smoothing is None else smoothing
     b = check_number("smoothing", b, above=1 / LARGEST**2, below=LARGEST)
-    _keep_freed_memory()
     fit = local_linear_fit(y, x, ranks, widths, grid_size)
     fitted, changes = monotone_fit(fit, b, ranks.repeat(y.shape[1]))
     scale = whole_number_scale(np.abs(y).max() + max(changes.max(), -changes.min()), 9)
     outcomes = np.empty(changes.shape, dtype=np.int32)
     _shift_and_round(y.reshape(-1), changes, scale, outcomes)
     return NullModel(ranks, widths, b, y.reshape(-1) - fitted, outcomes, scale)
-
-
-@cache
-def _keep_freed_memory() -> None:
-    """Stop glibc from returning each block's arrays to the system, only to fault them in again.
-
-    It keeps up to twice the size of the largest allocation freed so far (see mallopt(3)).
-    """
-    np.empty(2**24, dtype=np.uint8)
 
 
 def unit_ranks(scores: Array | Integers) -> Array:

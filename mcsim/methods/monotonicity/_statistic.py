@@ -147,11 +147,11 @@ def _add_up(ranks: Counts, differing: Counts, n: int, distance: Array, bias: Arr
             squares[q] += np.float64(rank) ** 2
     for i in range(n):
         for sample in range(distance.size):
-            q = np.uint64(i * distance.size + sample)
-            s = count * squares[q] - np.float64(total[q]) ** 2
-            s_prime = s + (count - filled[q]) * n * (n * filled[q] - 2.0 * total[q])
+            at = np.uint64(i * distance.size + sample)
+            s = count * squares[at] - np.float64(total[at]) ** 2
+            s_prime = s + (count - filled[at]) * n * (n * filled[at] - 2.0 * total[at])
             distance[sample] += s * n * n
-            bias[sample] += np.float64(differing[q]) * n * n - s * n - s_prime
+            bias[sample] += np.float64(differing[at]) * n * n - s * n - s_prime
 
 
 @kernel
