@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from mcsim.designs.su_hoderlein_white.dgp import panel, panel_without_error
 from numpy.testing import assert_allclose, assert_array_equal
 
+from mcsim.designs.su_hoderlein_white.dgp import panel, panel_without_error
 from mcsim.errors import InputError
 from mcsim.methods.monotonicity import study
 

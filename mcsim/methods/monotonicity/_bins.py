@@ -15,13 +15,12 @@ from functools import lru_cache
 from typing import Literal, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mcsim.methods._inputs import Array
 from mcsim.methods._jit import kernel
-from mcsim.methods.monotonicity._selection import Grid, Indices, bucket_of, lay_out_buckets, select
+from mcsim.methods.monotonicity._selection import Grid, bucket_of, lay_out_buckets, select
+from mcsim.methods.monotonicity._types import Indices, Integers
 
-Integers: TypeAlias = NDArray[np.int64]
 BinShape: TypeAlias = Literal["disjoint", "nested"]
 Divisor: TypeAlias = Literal["periods", "count"]
 
@@ -92,18 +91,18 @@ def lay_out_bins(binnings: tuple[Binning, ...], rows: int) -> Bins:
     return Bins(np.array(positions, dtype=np.int64), np.array(spans, dtype=np.int64), starts)
 
 
-def whole_number_scale(largest: float, digits: int) -> float:
-    """The power of ten that gives `largest` this many digits before the point.
+def whole_number_scale(largest: float, digits: int, periods: int) -> float:
+    """The factor that gives `largest` this many digits, or as many as a tally has room for.
 
-    A power of ten keeps data with a few decimals exact.
+    It is a power of ten, which keeps data with a few decimals exact.
     """
-    return math.pow(10, digits - 1 - math.floor(math.log10(max(largest, 1e-250))))
+    room = math.floor(math.log10(2**62 / periods**2))
+    return math.pow(10, min(digits, room) - 1 - math.floor(math.log10(max(largest, 1e-250))))
 
 
 def as_whole_numbers(y: Array) -> Integers:
-    """y (N, T) rescaled and rounded, to 12 digits or as many as `Bins.means` has room for."""
-    room = math.floor(math.log10(2**62 / y.shape[1] ** 2))
-    return np.rint(y * whole_number_scale(np.abs(y).max(), min(room, 12))).astype(np.int64)
+    """y (N, T) rescaled and rounded to 12 digits."""
+    return np.rint(y * whole_number_scale(np.abs(y).max(), 12, y.shape[1])).astype(np.int64)
 
 
 @kernel

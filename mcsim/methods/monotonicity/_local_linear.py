@@ -11,11 +11,11 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
-from numpy.typing import NDArray
 
 from mcsim.errors import InputError
 from mcsim.methods._inputs import Array
 from mcsim.methods._jit import kernel
+from mcsim.methods.monotonicity._types import Integers
 
 RIDGE = 1e-8  # on the slopes only: an isolated point then fits itself
 
@@ -137,7 +137,7 @@ def _products(d: int) -> tuple[tuple[int, int], ...]:
 
 
 @cache
-def _positions(d: int) -> NDArray[np.int64]:
+def _positions(d: int) -> Integers:
     """Where entry (row, column >= row) of the normal equations stands among the products."""
     positions = np.zeros((d + 2, d + 3), dtype=np.int64)
     for position, pair in enumerate(_products(d)):
@@ -196,7 +196,7 @@ def _exp2(power: float) -> float:
 
 
 @kernel
-def _solve(sums: Array, at: NDArray[np.int64], targets: Array, fit: Array, start: int) -> None:
+def _solve(sums: Array, at: Integers, targets: Array, fit: Array, start: int) -> None:
     """Fill fit[:, start : start + P] from sums (products, grid, P) at targets (d, P).
 
     Entry (r, c) of the normal equations [S, s] is sums[at[r, c]], which is overwritten. Gaussian

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike, NDArray
 from mcsim.errors import InputError
 from mcsim.methods._inputs import Array, as_floats, check_count, check_number
 from mcsim.methods._jit import kernel
-from mcsim.methods.monotonicity._bins import Integers, as_whole_numbers, whole_number_scale
+from mcsim.methods.monotonicity._bins import as_whole_numbers, whole_number_scale
 from mcsim.methods.monotonicity._local_linear import local_linear_fit, rule_of_thumb
 from mcsim.methods.monotonicity._panel import LARGEST
 from mcsim.methods.monotonicity._rearrangement import monotone_fit
-from mcsim.methods.monotonicity._selection import Indices
+from mcsim.methods.monotonicity._types import Indices, Integers, Singles
 
 BandwidthSize: TypeAlias = int | Literal["pooled"]
 
@@ -80,7 +80,8 @@ def fit_null_model(
     b = check_number("smoothing", b, above=1 / LARGEST**2, below=LARGEST)
     fit = local_linear_fit(y, x, ranks, widths, grid_size)
     fitted, changes = monotone_fit(fit, b, ranks.repeat(y.shape[1]))
-    scale = whole_number_scale(np.abs(y).max() + max(changes.max(), -changes.min()), 9)
+    largest = np.abs(y).max() + max(changes.max(), -changes.min())
+    scale = whole_number_scale(largest, 9, y.shape[1])
     outcomes = np.empty(changes.shape, dtype=np.int32)
     _shift_and_round(y.reshape(-1), changes, scale, outcomes)
     return NullModel(ranks, widths, b, y.reshape(-1) - fitted, outcomes, scale)
@@ -111,9 +112,7 @@ def choose_bandwidth(
 
 
 @kernel
-def _shift_and_round(
-    y: Array, changes: NDArray[np.float32], scale: float, outcomes: NDArray[np.int32]
-) -> None:
+def _shift_and_round(y: Array, changes: Singles, scale: float, outcomes: NDArray[np.int32]) -> None:
     for row in range(changes.shape[0]):
         for cell in range(changes.shape[1]):
             outcomes[row, cell] = np.rint((y[row] + changes[row, cell]) * scale)

@@ -5,15 +5,12 @@ values, F(v) = mean_j Phi((v - g_j) / b). F is evaluated on equal steps and inve
 """
 
 import math
-from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mcsim.methods._inputs import Array
 from mcsim.methods._jit import kernel
-
-Singles: TypeAlias = NDArray[np.float32]
+from mcsim.methods.monotonicity._types import Singles
 
 _RUN = 16  # nodes at which F is evaluated together
 _REACH = 3.5  # Phi counts as 0 or 1 beyond this many bandwidths
@@ -133,7 +130,5 @@ def _first_reaching(cdf: Singles, level: np.float32, node: np.uint64) -> np.uint
 @kernel(inline=True)
 def _crossing(cdf: Singles, level: np.float32, node: np.uint64) -> np.float32:
     """Where the line from the node before to this one reaches the level."""
-    crossing: np.float32 = np.float32(node) - (cdf[node] - level) / (
-        cdf[node] - cdf[node - np.uint64(1)]
-    )
-    return crossing
+    before, after = cdf[node - np.uint64(1)], cdf[node]
+    return np.float32(np.float32(node) - (after - level) / (after - before))

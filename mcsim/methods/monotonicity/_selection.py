@@ -3,12 +3,11 @@
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mcsim.methods._inputs import Array
 from mcsim.methods._jit import kernel
+from mcsim.methods.monotonicity._types import Indices, Integers
 
-Indices: TypeAlias = NDArray[np.uint32]
 Grid: TypeAlias = tuple[float, float, float]  # lowest value, buckets per unit, last bucket
 
 
@@ -29,7 +28,7 @@ def bucket_of(value: float, grid: Grid) -> np.uint32:
 
 @kernel
 def select(
-    values: Array, positions: NDArray[np.int64], grid: Grid, buckets: Indices, selected: Array
+    values: Array, positions: Integers, grid: Grid, buckets: Indices, selected: Array
 ) -> None:
     """Fill selected (samples, P) with the order statistics at positions (P,), counted from 0.
 

@@ -20,9 +20,8 @@ from numpy.typing import NDArray
 
 from mcsim.methods._inputs import Array
 from mcsim.methods._jit import kernel
+from mcsim.methods.monotonicity._types import Integers, Singles
 
-Integers: TypeAlias = NDArray[np.int64]
-Singles: TypeAlias = NDArray[np.float32]
 Counts: TypeAlias = NDArray[np.int32]
 Bits: TypeAlias = NDArray[np.uint32]
 

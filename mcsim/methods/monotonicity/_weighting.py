@@ -16,8 +16,8 @@ from numpy.typing import ArrayLike
 from mcsim.errors import InputError
 from mcsim.methods._inputs import Array, as_vector
 from mcsim.methods._jit import kernel
-from mcsim.methods.monotonicity._bins import Binning, Divisor, Integers, lay_out_bins
-from mcsim.methods.monotonicity._selection import Indices
+from mcsim.methods.monotonicity._bins import Binning, Divisor, lay_out_bins
+from mcsim.methods.monotonicity._types import Indices, Integers
 
 WeightFunction: TypeAlias = Callable[[Array], ArrayLike]
 
