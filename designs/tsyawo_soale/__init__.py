@@ -1,0 +1,1 @@
+"""Tsyawo and Soale (2024), A distance covariance-based estimator."""

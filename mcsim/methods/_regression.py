@@ -1,0 +1,144 @@
+"""What the parametric regression methods share: their results and the check of the regressors."""
+
+import math
+from dataclasses import dataclass, field
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from mcsim.errors import InputError
+from mcsim.methods._inputs import Array, check_count, check_number, sample_field
+from mcsim.methods._summary import format_columns, format_facts
+
+# A column is collinear if the columns before it leave less than this share of its length.
+_COLLINEAR = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Coefficients:
+    """Estimated coefficients with their standard errors.
+
+    Attributes
+    ----------
+    method
+        The estimator's name.
+    names
+        The name of each coefficient.
+    estimate, se, lower, upper
+        Shape (coefficients,); `lower` and `upper` bound the normal intervals at `confidence`.
+    covariance
+        Shape (coefficients, coefficients), of the kind that `variance` names.
+    residuals
+        Shape (n,).
+    """
+
+    method: str
+    names: tuple[str, ...]
+    estimate: Array
+    covariance: Array = field(repr=False)
+    variance: str
+    confidence: float
+    residuals: Array = field(repr=False)
+    n: int = field(init=False)
+    se: Array = field(init=False)
+    lower: Array = field(init=False)
+    upper: Array = field(init=False)
+
+    def __post_init__(self) -> None:
+        confidence = check_number("confidence", self.confidence, above=0, below=1)
+        se = np.sqrt(np.diag(self.covariance))
+        margin = NormalDist().inv_cdf((1 + confidence) / 2) * se
+        # The class is frozen, so the derived fields go straight into the instance.
+        vars(self).update(
+            n=len(self.residuals), se=se, lower=self.estimate - margin, upper=self.estimate + margin
+        )
+
+    def __str__(self) -> str:
+        statistics, pvalues = zip(*map(t_test, self.estimate, self.se), strict=True)
+        table = format_columns(
+            {
+                "": self.names,
+                "Estimate": list(self.estimate),
+                "Std. error": list(self.se),
+                "t": [f"{statistic:.2f}" for statistic in statistics],
+                "p-value": [f"{pvalue:.4f}" for pvalue in pvalues],
+                f"{100 * self.confidence:g}% lower": list(self.lower),
+                "upper": list(self.upper),
+            }
+        )
+        return f"{format_facts(self.method, self._facts())}\n\n{table}"
+
+    def _facts(self) -> dict[str, object]:
+        return {"Observations": self.n, "Variance": self.variance}
+
+
+@dataclass(frozen=True)
+class HypothesisTest:
+    """The outcome of a test; `draws` is None unless the p-value comes from a bootstrap."""
+
+    method: str
+    null: str
+    statistic: float
+    pvalue: float
+    n: int
+    draws: int | None = None
+
+    def __str__(self) -> str:
+        return format_facts(
+            self.method,
+            {
+                "Null": self.null,
+                "Statistic": self.statistic,
+                "p-value": self.pvalue,
+                "Observations": self.n,
+                "Bootstrap draws": self.draws,
+            },
+        )
+
+
+def t_test(difference: float, se: float) -> tuple[float, float]:
+    """The t-statistic and its two-sided normal p-value; NaN without a positive standard error."""
+    statistic = float(difference / se) if se > 0 else math.nan
+    return statistic, math.erfc(abs(statistic) / math.sqrt(2))
+
+
+def model_fields(sample: Any) -> tuple[Any, Any, Any]:
+    """The y, x and z of a simulated sample."""
+    return sample_field(sample, "y"), sample_field(sample, "x"), sample_field(sample, "z")
+
+
+def coefficient_outputs(fit: Coefficients, coefficient: int, null: float) -> dict[str, float]:
+    """What a study stores of a fit: one coefficient, and the t-test that it equals `null`."""
+    index = check_count("coefficient", coefficient, 0)
+    if index >= len(fit.names):
+        raise InputError(
+            f"coefficient counts from 0 and must be below {len(fit.names)}, not {coefficient!r}"
+        )
+    estimate, se = float(fit.estimate[index]), float(fit.se[index])
+    statistic, pvalue = t_test(estimate - check_number("null", null), se)
+    return {"estimate": estimate, "se": se, "statistic": statistic, "pvalue": pvalue}
+
+
+def check_regressors(x: Array, names: tuple[str, ...], *, constant_allowed: bool = False) -> None:
+    """Refuse an x, shape (n, p), that has too few rows, or a constant or collinear column."""
+    n, p = x.shape
+    if p == 0:
+        raise InputError("x has no columns; give at least one regressor")
+    if n < p + 2:
+        raise InputError(f"{p} regressor(s) need at least {p + 2} rows, but there are {n}")
+    if not constant_allowed:
+        is_constant = (x == x[0]).all(axis=0)
+        if is_constant.any():
+            raise InputError(
+                f"the regressor {names[is_constant.argmax()]!r} is constant; leave it out, "
+                "since the model already allows for an intercept"
+            )
+        x = x - x.mean(axis=0)
+    unexplained = np.abs(np.diag(np.linalg.qr(x, mode="r")))
+    is_collinear = unexplained <= _COLLINEAR * np.linalg.norm(x, axis=0)
+    if is_collinear.any():
+        raise InputError(
+            f"the regressor {names[is_collinear.argmax()]!r} is collinear with those before it"
+            f"{'' if constant_allowed else ' and the intercept'}; leave one of them out"
+        )

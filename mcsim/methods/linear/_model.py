@@ -1,0 +1,139 @@
+"""The linear model y = x beta + constant + u, and the one fit that every estimator here ends in."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcsim.errors import InputError
+from mcsim.methods._inputs import (
+    Array,
+    as_matrix,
+    as_vector,
+    check_choice,
+    check_same_length,
+    column_names,
+)
+from mcsim.methods._regression import Coefficients, check_regressors
+
+Variance: TypeAlias = Literal["hc0", "hc1", "hc2", "hc3", "classical"]
+
+# A direction shorter than this, among columns of length 1, is rounding error.
+NEGLIGIBLE = 1e-9
+
+
+@dataclass(frozen=True)
+class Model:
+    """y, (n,); x, (n, p), and z, (n, q), both without the constant; and the names of x."""
+
+    y: Array
+    x: Array
+    z: Array
+    names: tuple[str, ...]
+
+
+def read_model(y: ArrayLike, x: ArrayLike, z: ArrayLike) -> Model:
+    """Check a user's data."""
+    outcome, regressors, instruments = as_vector("y", y), as_matrix("x", x), as_matrix("z", z)
+    check_same_length(y=outcome, x=regressors, z=instruments)
+    names = column_names("x", x, regressors.shape[1])
+    check_regressors(regressors, names)
+    return Model(outcome, regressors, instruments, names)
+
+
+def centred(values: Array) -> Array:
+    """Each column less its mean, which partials out the constant."""
+    deviations: Array = values - values.mean(axis=0)
+    return deviations
+
+
+def span(columns: Array) -> Array:
+    """An orthonormal basis, (n, rank), for the centred columns; redundant ones drop out."""
+    varying = centred(columns[:, (columns != columns[0]).any(axis=0)])
+    basis, lengths, _ = np.linalg.svd(
+        varying / np.linalg.norm(varying, axis=0), full_matrices=False
+    )
+    return basis[:, lengths > NEGLIGIBLE]
+
+
+def instrument_span(model: Model) -> Array:
+    """The `span` of z, for the estimators that need as many instruments as regressors."""
+    basis, p = span(model.z), model.x.shape[1]
+    if basis.shape[1] < p:
+        raise InputError(
+            f"z has {basis.shape[1]} linearly independent instrument(s) for {p} regressor(s); "
+            "z must include the exogenous regressors, and only mdep, mmd and esc6 can do with fewer"
+        )
+    return basis
+
+
+def projected_regressors(x: Array, basis: Array) -> tuple[Array, Array]:
+    """The QR factors, (n, p) and (p, p), of the centred x projected on an orthonormal basis."""
+    x = centred(x)
+    if basis.shape[1] >= x.shape[1]:
+        q, r = np.linalg.qr(basis.T @ x)
+        if (np.abs(np.diag(r)) > NEGLIGIBLE * np.linalg.norm(x, axis=0)).all():
+            return basis @ q, r
+    raise InputError(
+        "the instruments do not identify every coefficient, as the regressors' fitted values are "
+        "collinear; add an instrument or drop a regressor"
+    )
+
+
+def k_class(
+    method: str,
+    model: Model,
+    basis: Array,
+    *,
+    variance: Variance,
+    confidence: float,
+    kappa: float = 1.0,
+) -> Coefficients:
+    """The k-class estimator with instruments spanned by basis and the constant; 1 gives 2SLS."""
+    check_choice("variance", variance, get_args(Variance))
+    (n, p), x, y = model.x.shape, centred(model.x), centred(model.y)
+    q, r = projected_regressors(model.x, basis)
+    # In these coordinates the projected regressors are q, so no ill-conditioned matrix is formed.
+    to_slopes = np.linalg.inv(r)
+    unexplained = x @ to_slopes - q
+    bread = np.linalg.inv(np.eye(p) - (kappa - 1) * unexplained.T @ unexplained)
+    slopes = to_slopes @ bread @ (q - (kappa - 1) * unexplained).T @ y
+    residuals = y - x @ slopes
+    # Those coordinates and the mean of y, mapped to the slopes and the constant.
+    means = model.x.mean(axis=0)
+    to_coefficients = np.vstack([to_slopes, -means @ to_slopes])
+    of_mean = np.eye(p + 1)[p] / n
+    if variance == "classical":
+        shape = to_coefficients @ bread @ to_coefficients.T + n * np.outer(of_mean, of_mean)
+        covariance = shape * (residuals @ residuals) / (n - p - 1)
+    else:
+        influence = q @ bread @ to_coefficients.T + of_mean
+        influence *= _inflated(residuals, q, variance)[:, None]
+        covariance = influence.T @ influence
+    return Coefficients(
+        method=method,
+        names=(*model.names, "constant"),
+        estimate=np.append(slopes, model.y.mean() - means @ slopes),
+        covariance=covariance,
+        variance=variance,
+        confidence=confidence,
+        residuals=residuals,
+    )
+
+
+def _inflated(residuals: Array, q: Array, variance: Variance) -> Array:
+    """MacKinnon and White's residuals, with leverages from the projected regressors q, (n, p)."""
+    n, p = q.shape
+    if variance == "hc0":
+        return residuals
+    if variance == "hc1":
+        return residuals * float(np.sqrt(n / (n - p - 1)))
+    room = 1 - 1 / n - np.sum(q**2, axis=1)
+    if room.min() < NEGLIGIBLE:
+        raise InputError(
+            f"the row at index {room.argmin()} has leverage 1, as when a dummy marks it alone, "
+            f"so {variance} is undefined; drop that row or use variance='hc1'"
+        )
+    inflated: Array = residuals / (np.sqrt(room) if variance == "hc2" else room)
+    return inflated
