@@ -63,7 +63,7 @@ class Instruments:
 
 
 def prepare_instruments(z: Array, *, standardise: bool) -> Array:
-    """Drop the constant columns, which add nothing to a distance, and look at the others' scales."""
+    """Drop constant columns, which add nothing to a distance, and look at the others' scales."""
     z = z[:, (z != z[:1]).any(axis=0)]
     if z.size == 0:
         raise InputError("z is constant, so it cannot identify anything; give a z that varies")

@@ -23,7 +23,7 @@ _RIGHT_ANGLE = math.pi / 2
 
 
 def angular_product(instruments: Instruments, values: Array) -> Array:
-    """K @ values, shape (n, k): O(n log n) for one instrument, O(n^2 log n) for two, else O(n^3)."""
+    """K @ values, (n, k), in O(n log n) for one instrument, O(n^2 log n) for two, else O(n^3)."""
     points, counts, totals = instruments.points, instruments.counts, instruments.totals(values)
     n, own = len(values), counts[:, None]
     if len(points) == 1:

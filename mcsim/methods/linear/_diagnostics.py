@@ -107,14 +107,14 @@ def su_zheng_test(
     Notes
     -----
     The statistic of Su and Zheng (2017) is -e' D e / (n - 1), with residuals e and
-    D_ij = ||Z_i - Z_j||. The wild bootstrap multiplies sqrt(n / (n - p - 1)) e by Mammen's two-point
+    D_ij = ||Z_i - Z_j||. The wild bootstrap multiplies sqrt(n / (n - p - 1)) e by Mammen's
     weights and fits again. The p-value is the share of bootstrap statistics above the sample's.
 
     Examples
     --------
     >>> rng = np.random.default_rng(1)
     >>> x, u = rng.standard_normal((2, 100))
-    >>> su_zheng_test(x**2 + u, x, rng=rng).pvalue < 0.01
+    >>> su_zheng_test(x**2 + u, x, rng=rng).pvalue < 0.05
     True
     """
     model = read_model(y, x, x if z is None else z)

@@ -87,7 +87,7 @@ def _gap_of_rank(u: Array, rank: int) -> float:
             high = largest_within
         else:
             low = smallest_beyond
-    return high
+    return float(high)
 
 
 def _pair_sums(
@@ -102,7 +102,7 @@ def _pair_sums(
             np.searchsorted(u, u + width, "right"),
         ]
     )
-    z = np.ascontiguousarray(pairs.points[:, pairs.codes[order]])
+    z = np.ascontiguousarray(pairs.z[order].T)
     columns = np.ascontiguousarray(np.vstack([np.ones(len(u)), g.T]))
     signed, near = np.empty((2, len(u), len(columns)))
     _fill_pair_sums(z, pairs.shift[order], columns, edges, signed, near, np.empty(len(u)))

@@ -21,8 +21,8 @@ _WALL = 1e4
 _LARGEST_EXPONENT = 300.0
 # Starting afresh costs about as much as moving each residual past this many others, and past one
 # more for so many entries of a Z that is not scalar. Both affect the speed only.
-_COST_OF_SORTING = 64
-_DISTANCES_PER_MOVE = 16
+_COST_OF_SORTING = 80
+_DISTANCES_PER_MOVE = 4
 
 
 class Objective(NamedTuple):
@@ -91,7 +91,7 @@ def evaluate(objective: Objective, point: Array, gradient: Array) -> float:
         _merge_sort(ordered, order)
         fill_signed_sums(pairs, order, sums)
     else:
-        _insertion_sort(pairs, ordered, order, sums)
+        _insertion_sort(pairs.z, pairs.shift, ordered, order, sums)
     value = 0.0
     for k in range(len(sums)):
         value += (sums[k] - start_sums[k]) * start[k] - sums[k] * change[k]
@@ -132,9 +132,8 @@ def _is_scrambled(values: Array, distance: int) -> bool:
 
 
 @kernel
-def _insertion_sort(pairs: Pairs, values: Array, order: Indices, sums: Array) -> None:
+def _insertion_sort(z: Array, shift: Array, values: Array, order: Indices, sums: Array) -> None:
     """Sort values and order together, mending the sums of each pair that changes places."""
-    points, codes, _, shift, table, _ = pairs
     # Unsigned indices spare the inner loop the check for negative ones.
     one = np.uint64(1)
     for first in range(1, len(values)):
@@ -143,27 +142,28 @@ def _insertion_sort(pairs: Pairs, values: Array, order: Indices, sums: Array) ->
         if value >= values[place - one]:
             continue
         i = np.uint64(order[place])
-        own_point, own_shift, passed = np.uint64(codes[i]), shift[i], 0.0
+        own_shift, passed = shift[i], 0.0
         while place > 0 and value < values[place - one]:
             j = np.uint64(order[place - one])
-            point = np.uint64(codes[j])
-            if len(points) == 1:
-                distance = abs(points[0, own_point] - points[0, point])
-            elif len(table):
-                distance = table[own_point, point]
-            else:
-                squared = 0.0
-                for column in range(len(points)):
-                    gap = points[column, own_point] - points[column, point]
-                    squared += gap * gap
-                distance = math.sqrt(squared)
-            weight = 2 * (distance - own_shift - shift[j])
+            weight = 2 * (_distance(z, i, j) - own_shift - shift[j])
             sums[j] += weight
             passed += weight
             values[place], order[place] = values[place - one], j
             place -= one
         values[place], order[place] = value, i
         sums[i] -= passed
+
+
+@kernel(inline=True)
+def _distance(z: Array, i: np.uint64, j: np.uint64) -> float:
+    """Between two rows of z; the first two columns stay out of the loop, which is slow to enter."""
+    gap = float(z[i, 0] - z[j, 0])
+    if z.shape[1] == 1:
+        return abs(gap)
+    squared = gap**2 + (z[i, 1] - z[j, 1]) ** 2
+    for column in range(2, z.shape[1]):
+        squared += (z[i, column] - z[j, column]) ** 2
+    return math.sqrt(squared)
 
 
 @kernel

@@ -13,12 +13,10 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from mcsim.methods._inputs import Array
-from mcsim.methods._instruments import Indices, Instruments, distances, distances_from
+from mcsim.methods._instruments import Indices, Instruments, distances_from
 from mcsim.methods._jit import kernel
 
 Centring: TypeAlias = Literal["v", "u"]
-
-_LARGEST_TABLE = 1500
 
 
 class Pairs(NamedTuple):
@@ -26,41 +24,36 @@ class Pairs(NamedTuple):
 
     Attributes
     ----------
+    z
+        Shape (n, q).
     points, codes
         As in `Instruments`.
     row_sums, shift
         Shape (n,): sum_j ||Z_i - Z_j||, and what the centring takes off.
-    table
-        The distances between the points, or empty where computing them is as cheap as looking
-        them up (a scalar Z) or they are too many to keep.
     divisor
         n^2 or n (n - 3).
     """
 
+    z: Array
     points: Array
     codes: Indices
     row_sums: Array
     shift: Array
-    table: Array
     divisor: float
 
 
 def weigh_pairs(z: Array) -> dict[Centring, Pairs]:
     """The double-centred weights, and the U-centred ones of equation (2.2), for z of (n, q)."""
+    z = np.ascontiguousarray(z)
     n, instruments = len(z), Instruments.of(z)
     points, codes = instruments.points, instruments.codes
-    if len(points) > 1 and len(instruments.counts) <= _LARGEST_TABLE:
-        table = distances(points, points)
-        row_sums = (table @ instruments.counts)[codes]
-    else:
-        table = np.empty((0, 0))
-        row_sums = instruments.distance_product(np.ones((n, 1)))[:, 0]
+    row_sums = instruments.distance_product(np.ones((n, 1)))[:, 0]
     total = row_sums.sum()
     shift_v = row_sums / n - total / (2 * n**2)
     shift_u = row_sums / (n - 2) - total / (2 * (n - 1) * (n - 2))
     return {
-        "v": Pairs(points, codes, row_sums, shift_v, table, float(n * n)),
-        "u": Pairs(points, codes, row_sums, shift_u, table, float(n * (n - 3))),
+        "v": Pairs(z, points, codes, row_sums, shift_v, float(n * n)),
+        "u": Pairs(z, points, codes, row_sums, shift_u, float(n * (n - 3))),
     }
 
 
@@ -99,7 +92,7 @@ def fill_signed_sums(pairs: Pairs, order: Indices, sums: Array) -> None:
 
 @kernel
 def _distances_below(points: Array, codes: Indices, order: Indices, out: Array) -> None:
-    """Each observation's total distance to those before it, from counts of the points met so far."""
+    """Each observation's total distance to those before it, from counts of the points met."""
     size = points.shape[1]
     met, counts, row, slots = points.copy(), np.zeros(size), np.zeros(size), codes.copy()
     for point in range(size):

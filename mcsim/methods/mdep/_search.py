@@ -31,7 +31,7 @@ class _Effort:
     tolerance: float
 
 
-_THOROUGH = _Effort(8, 16, (0.5, 0.12), finalists=3, tolerance=1e-9)
+_THOROUGH = _Effort(16, 12, (0.5, 0.12, 0.02), finalists=3, tolerance=1e-11)
 # For bootstrap refits, which need the minimum's value only, and for large samples, where the
 # ripples are a negligible share of a standard error.
 _LIGHT = _Effort(4, 2, (0.25,), finalists=1, tolerance=1e-6)
