@@ -101,29 +101,37 @@ def _ball(count: int, p: int) -> Array:
 
 
 def _least_squares_start(model: Model) -> Array:
-    y, x = model.y, model.x
+    y, x = model.y, _clipped(model.x)
     if model.exponential:
-        y = np.log(np.maximum(y, 0.1 * np.abs(y).mean()))
+        # Mostly negative outcomes point to an additive intercept, which would hide the slopes.
+        y = y if np.median(y) > 0 else y - np.quantile(y, 0.05)
+        y = np.log(np.maximum(y, 0.1 * np.abs(y).mean() or 1.0))
     else:
-        middle, spread = _middle_and_spread(y)
-        y = np.clip(y - middle, -5 * spread, 5 * spread)
+        y = _clipped(y)
     if not (x == x[0]).all(axis=0).any():
-        x = x - x.mean(axis=0)
+        x, y = x - x.mean(axis=0), y - y.mean()
     units = np.linalg.norm(x, axis=0)
     theta: Array = np.linalg.lstsq(x / units, y)[0] / units
     return theta
 
 
-def _middle_and_spread(values: Array) -> tuple[float, float]:
-    """The median, and a standard deviation from the quartiles unless those coincide."""
-    ordered, n = np.sort(values), len(values)
-    iqr = ordered[3 * n // 4] - ordered[n // 4]
-    return float(ordered[n // 2]), float(iqr / IQR_PER_SD or values.std())
+def _middle_and_spread(values: Array) -> tuple[Array, Array]:
+    """Each column's median, and a standard deviation from its quartiles unless those coincide."""
+    ordered, n = np.sort(values, axis=0), len(values)
+    spread = (ordered[3 * n // 4] - ordered[n // 4]) / IQR_PER_SD
+    return ordered[n // 2], spread if spread.all() else np.where(spread, spread, values.std(axis=0))
+
+
+def _clipped(values: Array) -> Array:
+    """Each column with its outliers pulled in, so that they do not set the start or the scale."""
+    middle, spread = _middle_and_spread(values)
+    return np.clip(values, middle - 5 * spread, middle + 5 * spread)
 
 
 def _residual_axes(model: Model, theta: Array) -> Array:
     """Axes, (p, p), along which a unit step changes the residuals by their own spread."""
-    jacobian = model.jacobian(theta)
+    jacobian = _clipped(model.jacobian(theta))
+    jacobian -= jacobian.mean(axis=0)
     units = np.sqrt(np.mean(jacobian**2, axis=0))
     units[units == 0] = 1.0
     standardised = jacobian / units

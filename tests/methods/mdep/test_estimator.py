@@ -98,11 +98,21 @@ def test_log_link_is_the_identity_link_on_the_logarithm():
     assert_allclose(mdep(np.exp(y), x, z, link="log").estimate, mdep(y, x, z).estimate, atol=1e-7)
 
 
-def test_a_constant_inside_the_exponential_is_estimated():
+@weak
+def test_heavy_tailed_regressors_do_not_mislead_the_search():
+    for seed in range(6):
+        y, x, z = strong_sample(150, seed=seed)
+        u, x = y - x.sum(axis=1), np.exp(3 * x)
+        fit = mdep(x.sum(axis=1) + u, x, z)
+        assert fit.objective <= plain.objective(plain.weights(z, "v"), u)
+
+
+@pytest.mark.parametrize("intercept", [3, -50])
+def test_a_constant_inside_the_exponential_is_estimated(intercept):
     rng = np.random.default_rng(1)
     z, u = rng.standard_normal((2, 400))
     x = np.column_stack([np.ones(400), z + 0.2 * u])
-    fit = mdep(3 + np.exp(x @ [0.7, 0.5]) + 0.3 * u, x, z, link="exp")
+    fit = mdep(intercept + np.exp(x @ [0.7, 0.5]) + 0.3 * u, x, z, link="exp")
     assert np.all(np.abs(fit.estimate - [0.7, 0.5]) < 3 * fit.se)
     assert np.all(fit.se < 0.2)
 
