@@ -108,15 +108,15 @@ def model_fields(sample: Any) -> tuple[Any, Any, Any]:
     return sample_field(sample, "y"), sample_field(sample, "x"), sample_field(sample, "z")
 
 
-def coefficient_outputs(fit: Coefficients, coefficient: int, null: float) -> dict[str, float]:
-    """What a study stores of a fit: one coefficient, and the t-test that it equals `null`."""
+def coefficient_outputs(fit: Coefficients, coefficient: int, null_value: float) -> dict[str, float]:
+    """What a study stores of a fit: one coefficient, and the t-test that it equals `null_value`."""
     index = check_count("coefficient", coefficient, 0)
     if index >= len(fit.names):
         raise InputError(
             f"coefficient counts from 0 and must be below {len(fit.names)}, not {coefficient!r}"
         )
     estimate, se = float(fit.estimate[index]), float(fit.se[index])
-    statistic, pvalue = t_test(estimate - check_number("null", null), se)
+    statistic, pvalue = t_test(estimate - check_number("null_value", null_value), se)
     return {"estimate": estimate, "se": se, "statistic": statistic, "pvalue": pvalue}
 
 

@@ -1,7 +1,7 @@
 """The linear methods in the form that a study calls, for samples with fields y, x and z.
 
 An estimator returns `estimate` and `se` of the coefficient at index `coefficient`, and the
-`statistic` and `pvalue` of the t-test that it equals `null`. A test returns the last two.
+`statistic` and `pvalue` of the t-test that it equals `null_value`. A test returns the last two.
 """
 
 from typing import Any
@@ -19,12 +19,12 @@ def ols(
     rng: np.random.Generator,
     *,
     coefficient: int = 0,
-    null: float = 0.0,
+    null_value: float = 0.0,
     variance: Variance = "hc3",
 ) -> dict[str, float]:
     """Ordinary least squares."""
     fit = linear.ols(sample_field(sample, "y"), sample_field(sample, "x"), variance=variance)
-    return coefficient_outputs(fit, coefficient, null)
+    return coefficient_outputs(fit, coefficient, null_value)
 
 
 def tsls(
@@ -32,12 +32,12 @@ def tsls(
     rng: np.random.Generator,
     *,
     coefficient: int = 0,
-    null: float = 0.0,
+    null_value: float = 0.0,
     variance: Variance = "hc3",
 ) -> dict[str, float]:
     """Two-stage least squares."""
     fit = linear.tsls(*model_fields(sample), variance=variance)
-    return coefficient_outputs(fit, coefficient, null)
+    return coefficient_outputs(fit, coefficient, null_value)
 
 
 def liml(
@@ -45,12 +45,12 @@ def liml(
     rng: np.random.Generator,
     *,
     coefficient: int = 0,
-    null: float = 0.0,
+    null_value: float = 0.0,
     variance: Variance = "hc3",
 ) -> dict[str, float]:
     """Limited-information maximum likelihood."""
     fit = linear.liml(*model_fields(sample), variance=variance)
-    return coefficient_outputs(fit, coefficient, null)
+    return coefficient_outputs(fit, coefficient, null_value)
 
 
 def mmd(
@@ -58,7 +58,7 @@ def mmd(
     rng: np.random.Generator,
     *,
     coefficient: int = 0,
-    null: float = 0.0,
+    null_value: float = 0.0,
     centre_x: bool = False,
     standardise: bool = False,
     variance: Variance = "hc0",
@@ -67,7 +67,7 @@ def mmd(
     fit = linear.mmd(
         *model_fields(sample), centre_x=centre_x, standardise=standardise, variance=variance
     )
-    return coefficient_outputs(fit, coefficient, null)
+    return coefficient_outputs(fit, coefficient, null_value)
 
 
 def esc6(
@@ -75,7 +75,7 @@ def esc6(
     rng: np.random.Generator,
     *,
     coefficient: int = 0,
-    null: float = 0.0,
+    null_value: float = 0.0,
     centre_x: bool = False,
     standardise: bool = False,
     variance: Variance = "hc0",
@@ -84,7 +84,7 @@ def esc6(
     fit = linear.esc6(
         *model_fields(sample), centre_x=centre_x, standardise=standardise, variance=variance
     )
-    return coefficient_outputs(fit, coefficient, null)
+    return coefficient_outputs(fit, coefficient, null_value)
 
 
 def kleibergen_paap_test(sample: Any, rng: np.random.Generator) -> dict[str, float]:

@@ -16,13 +16,13 @@ from mcsim.methods.mdep._pairs import Centring
 from mcsim.protocol import shared
 
 
-@shared("coefficient", "null", "variance")
+@shared("coefficient", "null_value", "variance")
 def mdep(
     sample: Any,
     rng: np.random.Generator,
     *,
     coefficient: Sequence[int] = (0,),
-    null: Sequence[float] = (0.0,),
+    null_value: Sequence[float] = (0.0,),
     variance: Sequence[Variance] = ("sandwich",),
     link: Link = "identity",
     centring: Centring = "v",
@@ -31,7 +31,7 @@ def mdep(
     """The minimum dependence estimator.
 
     Returns `estimate` and `se` of the slope at index `coefficient`, and the `statistic` and
-    `pvalue` of the t-test that it equals `null`. The fit itself never sees `null`.
+    `pvalue` of the t-test that it equals `null_value`. The fit itself never sees it.
     """
     fit = _estimator.mdep(
         *model_fields(sample),
@@ -41,7 +41,7 @@ def mdep(
         standardise=standardise,
     )
     rows = []
-    for index, value, kind in zip(coefficient, null, variance, strict=True):
+    for index, value, kind in zip(coefficient, null_value, variance, strict=True):
         scaled = replace(fit, covariance=fit.covariance * variance_factor(kind, fit.n))
         rows.append(coefficient_outputs(scaled, index, value))
     return {name: [row[name] for row in rows] for name in rows[0]}

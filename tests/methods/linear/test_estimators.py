@@ -130,8 +130,10 @@ def test_warning_of_unequal_scales_and_its_remedy(estimator):
 @pytest.mark.parametrize("key", ["ols", "tsls", "liml", "mmd", "esc6"])
 def test_study_forms_give_one_coefficient_and_its_t_test(key):
     fit = ESTIMATORS[key](Y, X, Z)
-    null = fit.estimate[1] + 1.959964 * fit.se[1]
-    outputs = getattr(study, key)({"y": Y, "x": X, "z": Z}, None, coefficient=1, null=null)
+    null_value = fit.estimate[1] + 1.959964 * fit.se[1]
+    outputs = getattr(study, key)(
+        {"y": Y, "x": X, "z": Z}, None, coefficient=1, null_value=null_value
+    )
     assert outputs == pytest.approx(
         {"estimate": fit.estimate[1], "se": fit.se[1], "statistic": -1.959964, "pvalue": 0.05}
     )

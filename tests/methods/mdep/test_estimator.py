@@ -218,12 +218,16 @@ def test_warning_of_unequal_scales_and_its_remedy():
 def test_study_settings_equal_single_fits_whatever_their_company():
     sample = dict(zip("yxz", strong_sample(60), strict=True))
     settings = [(0, 1.0, "published"), (1, 0.0, "none"), (1, 1.0, "sandwich")]
-    lists = dict(zip(["coefficient", "null", "variance"], zip(*settings, strict=True), strict=True))
+    lists = dict(
+        zip(["coefficient", "null_value", "variance"], zip(*settings, strict=True), strict=True)
+    )
     together = study.mdep(sample, None, **lists)
-    for position, (index, null, variance) in enumerate(settings):
-        alone = study.mdep(sample, None, coefficient=[index], null=[null], variance=[variance])
+    for position, (index, null_value, variance) in enumerate(settings):
+        alone = study.mdep(
+            sample, None, coefficient=[index], null_value=[null_value], variance=[variance]
+        )
         np.testing.assert_equal({k: [v[position]] for k, v in together.items()}, alone)
         fit = mdep(**sample, variance=variance)
-        assert_allclose(alone["statistic"], (fit.estimate[index] - null) / fit.se[index])
+        assert_allclose(alone["statistic"], (fit.estimate[index] - null_value) / fit.se[index])
     with pytest.raises(InputError, match="must be below 2"):
         study.mdep(sample, None, coefficient=[2])

@@ -1,0 +1,4 @@
+# Test that the instruments are irrelevant to MDep (Tsyawo and Soale)
+_target_: mcsim.methods.mdep.study.relevance_test
+endogenous: 0
+draws: 999

@@ -1,0 +1,34 @@
+# Tsyawo and Soale (2024): MDep, an IV estimator that minimises distance covariance
+citation: Tsyawo, E. S. and Soale, A.-N. (2024). A distance covariance-based estimator. Working paper, 27 September 2024.
+tables:
+  table2.1:
+    title: Illustrative examples, with MDep's standard errors halved as printed
+    study: tsyawo_soale_illustration
+    replications: 1000
+    factors:
+      estimator:
+        MDep: {method: mdep, variance: published}
+        MMD: {method: mmd}
+        ESC6: {method: esc6}
+        2SLS: {method: tsls}
+        LIML: {method: liml}
+      measure:
+        med_t: {measure: median_t}
+        mad: {measure: median_absolute_error}
+        rmse: {measure: rmse}
+        rej: {measure: rejection_frequency, level: 0.05}
+    rows: [example, estimator]
+    columns: [measure]
+    not_scored:
+      - {estimator: [MMD, ESC6, 2SLS, LIML], measure: rmse}
+    notes:
+      - MDep's med_t and rej use variance=published, the standard errors of Section 3.5 times
+        (n - 3)/(2n). That matches the printed numbers but is not valid inference, and is never
+        the default on your own data.
+      - MDep's mad and rmse are above the printed ones. We search for the global minimum; a local
+        search from the true value is a likely but unproven cause of the smaller printed spread.
+      - MDep minimises the double-centred distance covariance, as the paper's Table 4.1 does, and
+        not the U-centred one of its equation (2.2).
+      - The rmse of MMD, ESC6, 2SLS and LIML has no finite expectation, so it is not scored.
+      - The text does not give X2 in Examples 2.1 and 2.3 or X1 in Example 2.4. They were chosen
+        with this table in view, so the mad of MMD and ESC6 is not independent evidence.
