@@ -29,6 +29,8 @@ tables:
         search from the true value is a likely but unproven cause of the smaller printed spread.
       - MDep minimises the double-centred distance covariance, as the paper's Table 4.1 does, and
         not the U-centred one of its equation (2.2).
+      - These designs identify the slope weakly, so MDep often warns that its Hessian is not positive
+        definite. The paper asks only that it be non-singular, and those replications are kept.
       - The rmse of MMD, ESC6, 2SLS and LIML has no finite expectation, so it is not scored.
       - The text does not give X2 in Examples 2.1 and 2.3 or X1 in Example 2.4. They were chosen
         with this table in view, so the mad of MMD and ESC6 is not independent evidence.

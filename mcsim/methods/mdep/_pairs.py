@@ -44,7 +44,7 @@ class Pairs(NamedTuple):
 
 def weigh_pairs(z: Array) -> dict[Centring, Pairs]:
     """The double-centred weights, and the U-centred ones of equation (2.2), for z of (n, q)."""
-    z = np.ascontiguousarray(z)
+    z = np.ascontiguousarray(z)  # kernels meet one array type only
     n, instruments = len(z), Instruments.of(z)
     points, codes = instruments.points, instruments.codes
     row_sums = instruments.distance_product(np.ones((n, 1)))[:, 0]
