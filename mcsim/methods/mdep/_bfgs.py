@@ -15,15 +15,12 @@ _MOST_TRIALS = 40
 _MOST_STEPS_PER_AXIS = 200
 
 
-def descend(
-    objective: Objective, starts: Array, first_step: float, tolerance: float
-) -> tuple[Array, Array]:
-    """Go downhill from each row of starts, (k, p); return the ends and their values, best first."""
+def descend(objective: Objective, starts: Array, first_step: float, tolerance: float) -> Array:
+    """Go downhill from each row of starts, (k, p); return the ends, the lowest first."""
     points, values = starts.copy(), np.empty(len(starts))
     p = starts.shape[1]
     _descend_each(objective, points, first_step, tolerance, values, np.empty((p + 5, p)))
-    best_first = np.argsort(values, kind="stable")
-    return points[best_first], values[best_first]
+    return points[np.argsort(values, kind="stable")]
 
 
 @kernel

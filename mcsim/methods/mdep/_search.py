@@ -38,9 +38,9 @@ _LIGHT = _Effort(4, 2, (0.25,), finalists=1, tolerance=1e-6)
 
 _WIDE_RADIUS = 3.0
 _MOST_RECENTRINGS = 10
-_RUNAWAY = 100.0
+_RUNAWAY = 100.0  # in units of the axes
 _LARGE_SAMPLE = 5000
-_ROWS_FOR_AXES = 1500
+_ROWS_FOR_AXES = 1500  # the covariance takes quadratic time, and a rough one will do
 _MOST_ROWS_FOR_KINKS = 2000
 
 
@@ -62,7 +62,7 @@ def minimise(
     start = _least_squares_start(model)
     start_axes = _residual_axes(model, start)
     objective = objective_around(model, pairs, start, start_axes)
-    pilot = descend(objective, np.zeros((1, p)), 0.2, 0.1 / math.sqrt(n))[0][0]
+    pilot = descend(objective, np.zeros((1, p)), 0.2, 0.1 / math.sqrt(n))[0]
     centre = start + start_axes @ pilot
     if np.linalg.norm(pilot) > _RUNAWAY:
         return Minimum(centre, is_unbounded=True)
@@ -75,14 +75,14 @@ def minimise(
 def _search(objective: Objective, p: int, effort: _Effort) -> Array:
     multiple = max(1, p // 2)
     wide, close = _ball(multiple * effort.wide_starts, p), _ball(multiple * effort.close_starts, p)
-    ends, _ = descend(objective, _WIDE_RADIUS * wide, 1.0, 0.03)
+    ends = descend(objective, _WIDE_RADIUS * wide, 1.0, 0.03)
     for radius in effort.close_radii:
         for _ in range(_MOST_RECENTRINGS):
             centre = ends[0]
-            ends, _ = descend(objective, centre + 0.7 * radius * close, 0.15 * radius, radius / 100)
+            ends = descend(objective, centre + 0.7 * radius * close, 0.15 * radius, radius / 100)
             if np.linalg.norm(ends[0] - centre) < radius / 2:
                 break
-    ends, _ = descend(objective, ends[: effort.finalists], radius / 100, effort.tolerance)
+    ends = descend(objective, ends[: effort.finalists], radius / 100, effort.tolerance)
     best: Array = ends[0]
     return best
 
@@ -144,17 +144,13 @@ def _residual_axes(model: Model, theta: Array) -> Array:
 def _standard_error_axes(model: Model, pairs: Pairs, theta: Array) -> Array:
     """Axes along which a unit step is about one standard error, kept within plausible limits."""
     n, axes = len(model.y), _residual_axes(model, theta)
-    rows = slice(None, None, math.ceil(n / _ROWS_FOR_AXES))
-    residuals, jacobian, z = (
-        model.residuals(theta)[rows],
-        model.jacobian(theta)[rows],
-        model.z[rows],
-    )
     if n < FEWEST_ROWS:
         return axes
-    if len(z) < n:
-        pairs = weigh_pairs(z)["u"]
-    covariance = sandwich(pairs, residuals, jacobian @ axes).covariance * len(z) / n
+    stride = math.ceil(n / _ROWS_FOR_AXES)
+    if stride > 1:
+        pairs = weigh_pairs(model.z[::stride])["u"]
+    residuals, jacobian = model.residuals(theta)[::stride], model.jacobian(theta)[::stride]
+    covariance = sandwich(pairs, residuals, jacobian @ axes).covariance / stride
     if np.isnan(covariance).any():
         return axes * math.sqrt(10 / n)
     variances, directions = np.linalg.eigh(covariance)
