@@ -1,0 +1,113 @@
+"""The moment functions of the paper's two models."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mcsim.errors import InputError
+from mcsim.methods._inputs import Array, as_floats, as_vector, check_number, check_same_length
+
+
+def quantile_selection_moments(
+    y: ArrayLike, selected: ArrayLike, x: ArrayLike, *, x0: float, quantile: float = 0.5
+) -> Callable[[float], Array]:
+    """Bounds on a conditional quantile of an outcome that is seen only for selected rows.
+
+    The parameter theta is the quantile of y at x = x0 (and at the test's z0). The one assumption
+    is that this quantile does not fall as x rises: x is a monotone instrument.
+
+    Parameters
+    ----------
+    y : shape (n,)
+        May be missing where `selected` is 0. Keep those rows: the bounds rest on their share.
+    selected : shape (n,)
+        1 where y is seen, and 0 elsewhere.
+    x : shape (n,)
+    x0, quantile
+        Where the quantile is taken, and which.
+
+    Returns
+    -------
+    A function from theta to two inequalities, shape (n, 2). With H = 1{selected and y <= theta}
+    they are 1{x <= x0} (H + 1{not selected} - quantile) and 1{x >= x0} (quantile - H).
+
+    Examples
+    --------
+    >>> moments = quantile_selection_moments([1.0, None, 3.0], [1, 0, 1], [0, 1, 2], x0=1)
+    >>> moments(2.0).tolist()
+    [[0.5, 0.0], [0.5, 0.5], [0.0, 0.5]]
+    """
+    outcome, seen = as_vector("y", y, allow_missing=True), _as_indicator("selected", selected)
+    instrument = as_vector("x", x)
+    check_same_length(y=outcome, selected=seen, x=instrument)
+    x0 = check_number("x0", x0)
+    quantile = check_number("quantile", quantile, above=0, below=1)
+    lost = seen & np.isnan(outcome)
+    if lost.any():
+        raise InputError(
+            f"y is missing in {lost.sum()} selected row(s), the first at index {lost.argmax()}; "
+            "set selected to 0 there"
+        )
+    below, above, unseen = instrument <= x0, instrument >= x0, ~seen
+
+    def moments(theta: float) -> Array:
+        slack = quantile - (seen & (outcome <= check_number("theta", theta)))
+        matrix = np.zeros((len(outcome), 2))
+        matrix[:, 0] += below * (unseen - slack)
+        matrix[:, 1] += above * slack
+        return matrix
+
+    return moments
+
+
+def treatment_effect_moments(
+    y: ArrayLike, treated: ArrayLike, *, probability: ArrayLike
+) -> Callable[[float], Array]:
+    """A lower bound on the conditional average effect of a randomised treatment.
+
+    The null is that the effect is at least theta at every x (and at the test's z0). Negate the
+    moment to test that it is at most theta.
+
+    Parameters
+    ----------
+    y, treated : shape (n,)
+        The outcome, and 1 for treated rows or 0 for controls.
+    probability : a number, or shape (n,)
+        The known probability of treatment.
+
+    Returns
+    -------
+    A function from theta to one inequality, shape (n, 1):
+    y treated / probability - y (1 - treated) / (1 - probability) - theta.
+
+    Examples
+    --------
+    >>> treatment_effect_moments([3.0, 1.0], [1, 0], probability=0.5)(0.0).tolist()
+    [[6.0], [-2.0]]
+    """
+    outcome, is_treated = as_vector("y", y), _as_indicator("treated", treated)
+    check_same_length(y=outcome, treated=is_treated)
+    chance = as_floats("probability", probability)
+    if chance.ndim:
+        chance = as_vector("probability", chance)
+        check_same_length(y=outcome, probability=chance)
+    if not ((chance > 0) & (chance < 1)).all():
+        raise InputError("probability must lie strictly between 0 and 1")
+    effect: Array = (outcome / np.where(is_treated, chance, chance - 1))[:, None]
+
+    def moments(theta: float) -> Array:
+        return effect - check_number("theta", theta)
+
+    return moments
+
+
+def _as_indicator(name: str, values: ArrayLike) -> NDArray[np.bool_]:
+    numbers = as_vector(name, values)
+    indicator: NDArray[np.bool_] = numbers == 1
+    other = numbers != indicator
+    if other.any():
+        raise InputError(
+            f"{name} must be 0 or 1, but is {numbers[other][0]:g} at index {other.argmax()}"
+        )
+    return indicator

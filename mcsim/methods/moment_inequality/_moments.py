@@ -1,0 +1,141 @@
+"""Sample moments and their variances, by atom and by cube: (6.3) to (6.5).
+
+Each weighted moment is divided by sqrt(n) times its standard deviation. The paper's D is then the
+identity, as in (7.7), and sqrt(n) times a mean is a plain sum over rows.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsim.errors import InputError
+from mcsim.methods._inputs import Array
+from mcsim.methods._jit import kernel
+from mcsim.methods.moment_inequality._conditioning import Instruments
+from mcsim.methods.moment_inequality._cubes import Indices
+
+# A standard deviation below this share of the largest value is only rounding error.
+_CONSTANT = 1e-13
+
+
+class SampleMoments(NamedTuple):
+    """The scaled moments of one sample.
+
+    Attributes
+    ----------
+    values : shape (n, k)
+        Zero outside the kernel window.
+    atom_sums, atom_products : shapes (atoms, k) and (atoms, k, k)
+        Sums of the values and of their outer products; of those, only the lower triangle.
+    means, variances : shape (cubes, k)
+        sqrt(n) times (6.3), and the diagonal of (6.4).
+    """
+
+    values: Array
+    atom_sums: Array
+    atom_products: Array
+    means: Array
+    variances: Array
+
+
+def sample_moments(moments: Array, instruments: Instruments) -> SampleMoments:
+    """Weight, scale and sum the moments, shape (n, k)."""
+    kernel_weights, atom, cubes = instruments
+    n, k = moments.shape
+    values = np.empty((n, k))
+    constant = _standardise(moments, kernel_weights, values)
+    if constant >= 0:
+        raise InputError(
+            f"column {constant} of the moments is a non-zero constant, so it has no variance "
+            "to studentise by; check its sign directly and leave it out"
+        )
+    sums, products = np.zeros((cubes.atoms, k)), np.zeros((cubes.atoms, k, k))
+    _sum_by_atom(values, atom, sums, products)
+    means, variances = np.empty((len(cubes.weights), k)), np.empty((len(cubes.weights), k))
+    _sum_by_cube(sums, products, cubes.starts, cubes.members, n, means, variances)
+    return SampleMoments(values, sums, products, means, variances)
+
+
+@kernel(reorder=True)
+def _standardise(moments: Array, kernel_weights: Array, values: Array) -> int:
+    """Fill values (n, k). Return the first column that is a non-zero constant, or else -1."""
+    n, k = moments.shape
+    for j in range(k):
+        largest = 0.0
+        for i in range(n):
+            values[i, j] = kernel_weights[i] * moments[i, j]
+            largest = max(largest, abs(values[i, j]))
+        if largest == 0:
+            continue
+        # Measuring in units of the largest value keeps the squares from overflowing.
+        total, squares = 0.0, 0.0
+        for i in range(n):
+            values[i, j] /= largest
+            total += values[i, j]
+        for i in range(n):
+            deviation = values[i, j] - total / n
+            squares += deviation * deviation
+        if squares < n * _CONSTANT * _CONSTANT:
+            return j
+        for i in range(n):
+            values[i, j] /= math.sqrt(squares)
+    return -1
+
+
+@kernel
+def _sum_by_atom(values: Array, atom: Indices, sums: Array, products: Array) -> None:
+    n, k = values.shape
+    for j in range(k):
+        for i in range(n):
+            sums[atom[i], j] += values[i, j]
+        for other in range(j + 1):
+            for i in range(n):
+                products[atom[i], j, other] += values[i, j] * values[i, other]
+
+
+@kernel
+def _sum_by_cube(
+    sums: Array,
+    products: Array,
+    starts: Indices,
+    members: Indices,
+    n: int,
+    means: Array,
+    variances: Array,
+) -> None:
+    for g in range(means.shape[0]):
+        for j in range(means.shape[1]):
+            total, squares = 0.0, 0.0
+            for member in range(starts[g], starts[g + 1]):
+                total += sums[members[member], j]
+                squares += products[members[member], j, j]
+            means[g, j] = total
+            variances[g, j] = squares - total * total / n
+
+
+@kernel
+def studentise(
+    means: Array,
+    variances: Array,
+    epsilon: float,
+    inequalities: int,
+    kappa: float,
+    size: float,
+    by_cube: bool,
+    scales: Array,
+    ratios: Array,
+    shifts: Array,
+) -> None:
+    """Fill 1 / sd of (6.5), the t-ratios, and the GMS shifts in the units of the means.
+
+    All arrays have shape (cubes, k). An inequality is slack where its t-ratio exceeds kappa
+    (7.11), and is shifted by `size` standard deviations: the cube's (7.12), or the whole sample's.
+    """
+    for g in range(means.shape[0]):
+        for j in range(means.shape[1]):
+            sd = math.sqrt(variances[g, j] + epsilon)
+            scales[g, j] = 1 / sd
+            ratios[g, j] = means[g, j] / sd
+            slack = j < inequalities and ratios[g, j] > kappa
+            shifts[g, j] = size * (sd if by_cube else 1.0) if slack else 0.0
