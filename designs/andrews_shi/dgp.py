@@ -21,6 +21,9 @@ LOWER_ENDPOINT = float(2 + ndtri(1 - 1 / (2 * ndtr(1))))
 _SELECTION_GAP = {"flat": 0.34, "kinked": 0.78, "peaked": 1.1}
 _TREATMENT_GAP = {"flat": 0.25, "kinked": 1.05, "tilted": 0.25}
 
+# The probability of treatment.
+_TREATED = 0.5
+
 
 def quantile_selection(
     rng: np.random.Generator, *, n: int = 250, bound: Literal["flat", "kinked", "peaked"] = "kinked"
@@ -64,21 +67,23 @@ def treatment_effect(
     n = check_count("n", n)
     check_choice("bound", bound, _TREATMENT_GAP)
     x, z = rng.uniform(0, 2, n), rng.uniform(-1, 1, n)
-    treated = rng.random(n) < 0.5
+    treated = rng.random(n) < _TREATED
     effect = rng.standard_normal(n)
     if bound == "kinked":
         effect += np.abs(x) + np.abs(z)
     elif bound == "tilted":
         effect += np.log1p(z)
-    y, lowered = treated * effect, treated * (effect - _gap(_TREATMENT_GAP[bound], n))
+    y = treated * effect
+    moments = treatment_effect_moments(y, treated, probability=_TREATED)(0.0)
+    lowering = _gap(_TREATMENT_GAP[bound], n) / _TREATED * treated[:, None]
     return {
         "y": y,
         "treated": treated,
         "x": x,
         "z": z,
         "z0": 0.0,
-        "moments": treatment_effect_moments(y, treated, probability=0.5)(0.0),
-        "alternative_moments": treatment_effect_moments(lowered, treated, probability=0.5)(0.0),
+        "moments": moments,
+        "alternative_moments": moments - lowering,
     }
 
 

@@ -1,7 +1,8 @@
 """The hypercubes in x that serve as instruments (Section 6.4).
 
 The cuts of all resolutions together split the space into *atoms*, of which every cube is a
-union. So the rows are summed once, by atom, and not once per resolution.
+union. So the rows are summed once, by atom, and not once per resolution. Along the last column of
+x a cube's atoms are consecutive, and the sum over such a *run* is a difference of running totals.
 """
 
 import math
@@ -23,21 +24,24 @@ _TIE = 1e-10
 
 
 class Cubes(NamedTuple):
-    """Cube g consists of the atoms ``members[starts[g] : starts[g + 1]]``.
+    """Cube g consists of the runs ``runs[starts[g] : starts[g + 1]]``.
 
+    A run is a pair: its first atom, and the one after its last. With one x, a cube is one run.
     Cubes are ordered by resolution, then by position with the last column of x fastest.
     ``weights`` is Q of (6.9), scaled to sum to one.
     """
 
     starts: Indices
-    members: Indices
+    runs: Indices
     weights: Array
     atoms: int
 
     def add_up(self, by_atom: Array) -> Array:
         """Sum an array of shape (atoms, ...) over the atoms of each cube."""
-        ones = np.ones(len(self.members))
-        return sparse_product(ones, self.members, self.starts, by_atom)
+        totals = np.zeros((self.atoms + 1, *by_atom.shape[1:]))
+        np.cumsum(by_atom, axis=0, out=totals[1:])
+        signs = np.tile([-1.0, 1.0], len(self.runs))
+        return sparse_product(signs, self.runs.ravel(), 2 * self.starts, totals)
 
 
 def sparse_product(entries: Array, columns: Indices, starts: Indices, dense: Array) -> Array:
@@ -95,14 +99,16 @@ def _cubes_of(atoms: Indices, resolution: int, columns: int) -> Cubes:
     """The cubes as unions of the given atoms, which are positions in the flattened grid."""
     _, parts = _axis(resolution)
     intervals = np.array(np.unravel_index(atoms, (parts.shape[1],) * columns))
-    sizes, members, weights = [np.zeros(1, np.intp)], [], []
+    sizes, runs, weights = [np.zeros(1, np.intp)], [], []
     for r, part in enumerate(parts, start=1):
         shape = (2 * r,) * columns
         count = math.prod(shape)
         cube = np.ravel_multi_index(tuple(part[intervals]), shape)
-        sizes.append(np.bincount(cube, minlength=count))
-        members.append(np.argsort(cube, kind="stable"))
+        first = np.flatnonzero(np.diff(cube, prepend=-1))
+        bounds = np.column_stack([first, np.append(first[1:], len(atoms))])
+        sizes.append(np.bincount(cube[first], minlength=count))
+        runs.append(bounds[np.argsort(cube[first], kind="stable")])
         weights.append(np.full(count, 1 / (count * (r**2 + 100))))
     weight = np.concatenate(weights)
     starts = np.concatenate(sizes).cumsum()
-    return Cubes(starts, np.concatenate(members), weight / weight.sum(), len(atoms))
+    return Cubes(starts, np.concatenate(runs), weight / weight.sum(), len(atoms))

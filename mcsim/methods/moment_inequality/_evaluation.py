@@ -11,8 +11,8 @@ from mcsim.methods.moment_inequality._conditioning import Instruments
 from mcsim.methods.moment_inequality._gaussian import (
     gaussian_process,
     simulate_process,
-    simulate_statistics,
 )
+from mcsim.methods.moment_inequality._limit import simulate_limit
 from mcsim.methods.moment_inequality._moments import sample_moments, studentise
 from mcsim.methods.moment_inequality._options import Options
 from mcsim.methods.moment_inequality._randomness import Randomness, Singles
@@ -90,10 +90,9 @@ class Evaluation:
         return simulated[0] if len(simulated) == 1 else np.hstack(simulated)
 
     def _gaussian(self, normals: Singles) -> Singles:
-        return simulate_statistics(
+        return simulate_limit(
             self._moments.process,
             self._cubes,
-            self._moments.sample.means,
             self._scales,
             self.shifts,
             self._inequalities,
@@ -106,8 +105,7 @@ class Evaluation:
         statistics = []
         for first in range(0, normals.shape[1], batch):
             part = normals[:, first : first + batch]
-            process, means = self._moments.process, self._moments.sample.means
-            values = simulate_process(process, self._cubes, means, part)
+            values = simulate_process(self._moments.process, self._cubes, part)
             ratios = (values + self.shifts[:, :, None]) * self._scales[:, :, None]
             statistics.append(self._aggregate(ratios, self._correlations))
         return np.hstack(statistics)

@@ -53,7 +53,7 @@ def sample_moments(moments: Array, instruments: Instruments) -> SampleMoments:
     sums, products = np.zeros((cubes.atoms, k)), np.zeros((cubes.atoms, k, k))
     _sum_by_atom(values, atom, sums, products)
     means, variances = np.empty((len(cubes.weights), k)), np.empty((len(cubes.weights), k))
-    _sum_by_cube(sums, products, cubes.starts, cubes.members, n, means, variances)
+    _sum_by_cube(sums, products, cubes.starts, cubes.runs, n, means, variances)
     return SampleMoments(values, sums, products, means, variances)
 
 
@@ -99,7 +99,7 @@ def _sum_by_cube(
     sums: Array,
     products: Array,
     starts: Indices,
-    members: Indices,
+    runs: Indices,
     n: int,
     means: Array,
     variances: Array,
@@ -107,9 +107,10 @@ def _sum_by_cube(
     for g in range(means.shape[0]):
         for j in range(means.shape[1]):
             total, squares = 0.0, 0.0
-            for member in range(starts[g], starts[g + 1]):
-                total += sums[members[member], j]
-                squares += products[members[member], j, j]
+            for run in range(starts[g], starts[g + 1]):
+                for atom in range(runs[run, 0], runs[run, 1]):
+                    total += sums[atom, j]
+                    squares += products[atom, j, j]
             means[g, j] = total
             variances[g, j] = squares - total * total / n
 

@@ -55,8 +55,7 @@ def fast_and_plain(shape, *, simulation="gaussian", **choices):
 
 def process_of(instrumented, expected, normals):
     """The simulated process in the moments' own units, shape (draws, cubes, k)."""
-    cubes, means = instrumented.instruments.cubes, instrumented.sample.means
-    scaled = simulate_process(instrumented.process, cubes, means, normals)
+    scaled = simulate_process(instrumented.process, instrumented.instruments.cubes, normals)
     return scaled.transpose(2, 0, 1) * expected.weighted.std(axis=0)
 
 
