@@ -68,9 +68,8 @@ class Conditioning:
         scale = check_number("bandwidth_scale", scale, above=0)
         columns = len(self._z_sd)
         if chosen is None:
-            return self._z_sd * (
-                scale * _BANDWIDTH_IN_SD * math.pow(self.n, -2 / (5 + 2 * columns))
-            )
+            rate = math.pow(self.n, -2 / (5 + 2 * columns))
+            return self._z_sd * (scale * _BANDWIDTH_IN_SD * rate)
         bandwidth = _one_per_column("bandwidth", chosen, columns)
         if (bandwidth <= 0).any():
             raise InputError(f"bandwidth must be positive, not {bandwidth.tolist()}")

@@ -8,10 +8,7 @@ from mcsim.errors import InputError
 from mcsim.methods._inputs import Array
 from mcsim.methods.moment_inequality._bootstrap import Resamples
 from mcsim.methods.moment_inequality._conditioning import Instruments
-from mcsim.methods.moment_inequality._gaussian import (
-    gaussian_process,
-    simulate_process,
-)
+from mcsim.methods.moment_inequality._gaussian import gaussian_process, simulate_process
 from mcsim.methods.moment_inequality._limit import simulate_limit
 from mcsim.methods.moment_inequality._moments import sample_moments, studentise
 from mcsim.methods.moment_inequality._options import Options

@@ -1,7 +1,7 @@
 """The Gaussian process (7.2).
 
 The atoms' covariance is blockdiag(C) - mu mu', with C an atom's second moments and mu the stacked
-means. It is singular and may be large, but needs no factorisation. With C = L L' and L y = mu
+means. It is singular and may be large, but is never factored whole. With C = L L' and L y = mu
 atom by atom, and standard normal e,
 
     L e - mu (y'e) / (1 + sqrt(1 - y'y))

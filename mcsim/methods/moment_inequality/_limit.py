@@ -1,7 +1,7 @@
 """Draws from the statistics' limit (7.8) under the Sum or Max function.
 
-Nearly all of a test's time is spent here. The process is built a block of draws at a time, in
-single precision, whose rounding is far below the simulation error, and is never stored whole.
+The process is built a block of draws at a time and never stored whole. It is single precision,
+whose rounding is far below the simulation error.
 Every inner loop runs over draws, without a branch, so that it vectorises.
 """
 
@@ -54,28 +54,33 @@ def _simulate(
     normals: Singles,
     statistics: Singles,
 ) -> None:
+    """Add up statistics (2, draws); the first arguments are the fields of Process and Cubes."""
     atoms, k = sums.shape
     work = np.empty((_TOTALS + atoms * k, _BLOCK), np.float32)
     total_before = np.empty((atoms + 1, k), np.intp)
     for first in range(0, normals.shape[1], _BLOCK):
         size = min(_BLOCK, normals.shape[1] - first)
-        for draw in range(_BLOCK):
-            work[_ZERO, draw] = work[_COMMON, draw] = work[_DISTANCE, draw] = 0
-        for row in range(len(centring)):
-            for draw in range(size):
-                work[_COMMON, draw] += (
-                    np.float32(centring[row]) * normals[row, np.uintp(first + draw)]
-                )
+        _start_block(centring, normals, first, size, work)
         _running_totals(first_row, loadings, sums, normals, first, size, work, total_before)
         for g in range(len(weights)):
             for j in range(k):
                 low, high = _difference(runs, starts[g], starts[g + 1], total_before, j, size, work)
+                shift, scale = shifts[g, j], scales[g, j]
+                ceiling = 0.0 if j < inequalities else np.inf
                 if low != high:
-                    ceiling = 0.0 if j < inequalities else np.inf
-                    _add_violation(
-                        work, low, high, shifts[g, j], scales[g, j], ceiling, use_sum, size
-                    )
+                    _add_violation(work, low, high, shift, scale, ceiling, use_sum, size)
             _add_cube(work, weights[g], first, size, statistics)
+
+
+@kernel(inline=True, reorder=True)
+def _start_block(centring: Array, normals: Singles, first: int, size: int, work: Singles) -> None:
+    """Clear the work array, and form the rank-one term's factor, which all atoms share."""
+    for draw in range(size):
+        work[_ZERO, draw] = work[_COMMON, draw] = work[_DISTANCE, draw] = 0
+    for row in range(len(centring)):
+        for draw in range(size):
+            # An unsigned index spares the check for a negative one, which stops vectorisation.
+            work[_COMMON, draw] += np.float32(centring[row]) * normals[row, np.uintp(first + draw)]
 
 
 @kernel(inline=True, reorder=True)
@@ -155,7 +160,6 @@ def _add_violation(
 def _add_cube(work: Singles, weight: float, first: int, size: int, statistics: Singles) -> None:
     """Add a cube's S function to both statistics, and clear it for the next cube."""
     for draw in range(size):
-        # An unsigned index spares the check for a negative one, which stops vectorisation.
         at = np.uintp(first + draw)
         statistics[0, at] += np.float32(weight) * work[_DISTANCE, draw]
         statistics[1, at] = max(statistics[1, at], work[_DISTANCE, draw])

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -32,7 +32,7 @@ def moment_inequality(
     sample: Any,
     rng: np.random.Generator,
     *,
-    hypothesis: Sequence[str] = ("h0",),
+    hypothesis: Sequence[Literal["h0", "h1"]] = ("h0",),
     kind: Sequence[Kind] = ("cvm",),
     alpha: Sequence[float] = (0.05,),
     resolution: Sequence[int | None] = (None,),
