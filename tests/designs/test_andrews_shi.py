@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from mcsim.designs.andrews_shi.dgp import LOWER_ENDPOINT, quantile_selection, treatment_effect
 from scipy.special import ndtr
 
 from mcsim import InputError
+from mcsim.designs.andrews_shi.dgp import LOWER_ENDPOINT, quantile_selection, treatment_effect
 
 N = 200_000
 

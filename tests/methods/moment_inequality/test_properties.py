@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from mcsim.designs.andrews_shi.dgp import treatment_effect
 
+from mcsim.designs.andrews_shi.dgp import treatment_effect
 from mcsim.methods.moment_inequality import moment_inequality_test
 
 pytestmark = pytest.mark.filterwarnings("ignore::mcsim.McsimWarning")

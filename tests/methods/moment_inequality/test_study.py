@@ -2,9 +2,9 @@ from itertools import product
 
 import numpy as np
 import pytest
-from mcsim.designs.andrews_shi.dgp import quantile_selection
 
 from mcsim import InputError
+from mcsim.designs.andrews_shi.dgp import quantile_selection
 from mcsim.methods.moment_inequality import moment_inequality_test
 from mcsim.methods.moment_inequality.study import moment_inequality
 
