@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from mcsim.designs.tsyawo_soale.dgp import fish_market, illustration
 
+from mcsim.designs.tsyawo_soale.dgp import fish_market, illustration
 from mcsim.methods.linear import esc6
 from mcsim.methods.mdep import mdep
 from mcsim.methods.mdep._estimator import Variance

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from mcsim.designs.chen_pouzo.dgp import engel, sine
 from numpy.testing import assert_allclose
 from scipy.special import ndtr, ndtri
 
 from mcsim import InputError
+from mcsim.designs.chen_pouzo.dgp import engel, sine
 
 N = 400_000
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from mcsim.designs.hong_su_wang import dgp
 from numpy.testing import assert_allclose
 from scipy.special import ndtri
 
+from mcsim.designs.hong_su_wang import dgp
 from mcsim.errors import InputError
 
 N = 100_000

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from mcsim.designs.tsyawo_soale.dgp import fish_market, illustration
 from numpy.testing import assert_allclose
 
+from mcsim.designs.tsyawo_soale.dgp import fish_market, illustration
 from mcsim.errors import InputError
 from mcsim.methods.linear import ols, tsls
 

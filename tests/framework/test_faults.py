@@ -84,7 +84,7 @@ def test_the_driver_is_killed_twenty_times_also_while_it_creates_and_extends_the
             else:
                 wait_until(
                     lambda: has_changed(building, before[0]) or len(logged_calls()) > before[1]
-                )  # noqa: B023
+                )
                 time.sleep(chance.uniform(0, 0.02))
             os.kill(driver, signal.SIGKILL)
             assert int(drivers.stdout.readline()) == signal.SIGKILL

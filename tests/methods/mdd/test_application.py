@@ -6,9 +6,9 @@ from importlib.resources import files
 
 import numpy as np
 import pytest
+
 from mcsim.designs.hong_su_wang import application
 from mcsim.designs.hong_su_wang.dgp import engel
-
 from mcsim.errors import InputError
 from mcsim.methods.mdd import bierens_test, mdd_confidence_set, mdd_test
 from tests.methods.mdd.fixtures import case_data, cases

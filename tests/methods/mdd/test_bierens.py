@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from mcsim.designs.hong_su_wang.dgp import engel
 from numpy.testing import assert_allclose, assert_array_equal
 
+from mcsim.designs.hong_su_wang.dgp import engel
 from mcsim.errors import InputError, McsimWarning
 from mcsim.methods._weights import draw_multipliers
 from mcsim.methods.mdd import bierens_confidence_set, bierens_test, study

@@ -4,9 +4,9 @@ from itertools import product
 
 import numpy as np
 import pytest
-from mcsim.designs.hong_su_wang.dgp import design1, design2, design3
 from numpy.testing import assert_allclose
 
+from mcsim.designs.hong_su_wang.dgp import design1, design2, design3
 from mcsim.methods._weights import draw_multipliers
 from mcsim.methods.mdd import mdd_test
 from mcsim.methods.mdd._bootstrap import count_exceedances, count_limit, fit_null, sample_terms

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from mcsim.designs.hong_su_wang.dgp import design1, design3
 from numpy.testing import assert_allclose, assert_array_equal
 
+from mcsim.designs.hong_su_wang.dgp import design1, design3
 from mcsim.errors import InputError, McsimWarning
 from mcsim.methods.mdd import ConfidenceSet, mdd_confidence_set, mdd_test
 

@@ -4,9 +4,9 @@ from itertools import product
 
 import numpy as np
 import pytest
-from mcsim.designs.hong_su_wang.dgp import design1, design3
 from numpy.testing import assert_array_equal
 
+from mcsim.designs.hong_su_wang.dgp import design1, design3
 from mcsim.errors import InputError
 from mcsim.methods.mdd import mdd_test
 from mcsim.methods.mdd.study import mdd

@@ -4,9 +4,9 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
-from mcsim.designs.tsyawo_soale.dgp import illustration
 from numpy.testing import assert_allclose
 
+from mcsim.designs.tsyawo_soale.dgp import illustration
 from mcsim.errors import InputError, McsimWarning
 from mcsim.methods.mdep import _search, mdep, study
 from tests.methods.mdep import plain
