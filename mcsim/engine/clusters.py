@@ -6,6 +6,7 @@ import signal
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from importlib.machinery import ModuleSpec
 from importlib.util import find_spec
@@ -14,7 +15,7 @@ from typing import Any
 
 import dask
 from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster, Security
+from distributed import Client, LocalCluster, Security, comm
 
 from mcsim.engine.driver import Observer
 from mcsim.engine.job_queues import job_queue
@@ -106,18 +107,32 @@ def _remote(config: Mapping[str, Any]) -> Iterator[Client]:
     given = {name: file for name, file in files.items() if file}
     address, seconds = config["address"], config["connect_timeout"]
     try:
-        security = Security(require_encryption=True, **given) if given else None
+        security = Security(require_encryption=True, **given) if given else Security()
+        _greet(address, security, seconds)
         client = Client(address, timeout=seconds, security=security, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(
             f"cluster.address: no Dask scheduler answered at {address} within {seconds:g} s "
-            f"({error.__cause__ or error})"
+            f"({str(error.__cause__ or error) or 'no reply'})"
         ) from error
     try:
         yield client
     finally:
         with suppress(Exception):
             client.close(timeout=seconds)
+
+
+def _greet(address: str, security: Security, seconds: float) -> None:
+    """Dask would wait for ever on a port that accepts a connection and then stays silent."""
+
+    async def shake_hands() -> None:
+        arguments = security.get_connection_args("client")
+        greeting = comm.connect(address, timeout=seconds, **arguments)
+        (await asyncio.wait_for(greeting, seconds + 0.5)).abort()
+
+    # In a thread of its own, since a notebook's is already running an event loop.
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(asyncio.run, shake_hands()).result()
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from dask.utils import parse_bytes
-from distributed import Client
+from distributed import Client, Status
 
 from mcsim.engine.surroundings import WORKER_ENVIRONMENT
 from mcsim.errors import InputError, McsimError
@@ -60,6 +60,14 @@ def make_cluster(config: Mapping[str, Any]) -> Any:
 
 async def _submitted(cluster: Any) -> None:
     await cluster
+    jobs = list(cluster.workers.values())
+    try:
+        for job in jobs:
+            await job  # raises if the queue refuses it, which the cluster itself only logs
+    finally:
+        for job in jobs:
+            if job.status == Status.created:  # the cluster cannot close with one in this state
+                job.status = Status.failed
 
 
 def _cluster_class(config: Mapping[str, Any]) -> Any:

@@ -42,13 +42,14 @@ def surroundings(on_compile: Callable[[bool], None]) -> Iterator[list[str]]:
     with _lock:
         if not _running:
             _shared.enter_context(environment(_ONE_THREAD))
-            _shared.enter_context(threadpool_limits(1))
+            _shared.enter_context(threadpool_limits(1, "blas"))
             _shared.enter_context(_recording_warnings())
             _shared.enter_context(_reporting_compilation())
         _running += 1
     _thread.warnings, _thread.on_compile, _thread.depth = [], on_compile, 0
     try:
-        with _one_numba_thread():
+        # Unlike the rest, these two limits belong to the thread that sets them.
+        with _one_numba_thread(), threadpool_limits(1, "openmp"):
             yield _thread.warnings
     finally:
         vars(_thread).clear()

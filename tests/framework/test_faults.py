@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -71,21 +72,16 @@ def test_the_driver_is_killed_twenty_times_also_while_it_creates_and_extends_the
         text=True,
         env=environment(CALL_SECONDS="0.004", CALL_LOG="calls.log"),
     )
-    chance, building, stored = random.Random(0), Path("results/.study.zarr.new/t/status"), 0
+    chance, stored = random.Random(0), 0
     with drivers:
         for kill in range(20):
             grid = [f"replications={200 + 10 * kill}", f"design.n=range(10,{12 + kill // 5})"]
-            before = (building.exists() and building.stat().st_ctime_ns, len(logged_calls()))
+            signs = partial(signs_of_life, also_building=kill % 2 == 0)
+            before = signs()
             print("run study.yaml cluster=serial", *grid, file=drivers.stdin, flush=True)
             driver = int(drivers.stdout.readline())
-            if kill % 2:
-                wait_until(lambda: len(logged_calls()) > before[1])  # noqa: B023
-                time.sleep(chance.uniform(0, 0.5))
-            else:
-                wait_until(
-                    lambda: has_changed(building, before[0]) or len(logged_calls()) > before[1]
-                )
-                time.sleep(chance.uniform(0, 0.02))
+            wait_until(lambda signs=signs, before=before: signs() - before)
+            time.sleep(chance.uniform(0, 0.5 if kill % 2 else 0.02))
             os.kill(driver, signal.SIGKILL)
             assert int(drivers.stdout.readline()) == signal.SIGKILL
             if Path(STORE).exists():
@@ -94,9 +90,12 @@ def test_the_driver_is_killed_twenty_times_also_while_it_creates_and_extends_the
     assert_resumes_to_an_undisturbed_run(run, *grid)
 
 
-def has_changed(path, since):
+def signs_of_life(also_building):
+    """Changes when a method is called, or also when a new layout of the store is being built."""
+    signs = {len(logged_calls())}
     with suppress(FileNotFoundError):
-        return path.stat().st_ctime_ns != since
+        signs.add(also_building and Path("results/.study.zarr.new/t").stat().st_ctime_ns)
+    return signs
 
 
 def test_a_killed_driver_leaves_no_worker_and_no_lock(run):
@@ -114,7 +113,9 @@ def test_a_killed_driver_leaves_no_worker_and_no_lock(run):
 
 def test_ctrl_c_stops_also_a_hanging_call_and_says_how_to_resume(run):
     add_method(
-        "def other(sample, rng):\n    while os.path.exists('hang'): open('hung', 'w')\n    return {'x': 1}"
+        "def other(sample, rng):\n"
+        "    while os.path.exists('hang'): open('hung', 'w')\n"
+        "    return {'x': 1}"
     )
     driver = start("run", "study.yaml", "cluster.workers=2", "replications=400", **SLOW)
     wait_until(stored_replications)

@@ -8,6 +8,7 @@ import subprocess
 from contextlib import ExitStack
 from pathlib import Path
 
+import psutil
 import pytest
 
 import mcsim
@@ -28,7 +29,7 @@ DIRECTIVES = {
         "--mem=8G",
         "#SBATCH -t 02:30:00",
     ],
-    "pbs": ["#PBS -q short", "-A econ", "ncpus=4", "mem=8GB", "walltime=02:30:00"],
+    "pbs": ["#PBS -q short", "-A econ", "ncpus=4", "mem=8192MB", "walltime=02:30:00"],
     "sge": ["#$ -q short", "-P econ", "h_rt=02:30:00", "-pe smp 4", "mem_free=2048M"],
     "lsf": ["#BSUB -q short", '-P "econ"', "#BSUB -n 4", "#BSUB -M ", "#BSUB -W 02:30"],
 }
@@ -111,13 +112,19 @@ def slurm(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("SLURM_CONF", str(home / "slurm.conf"))
     files = [f"--{name}-file={home}/munge.{name}" for name in ("key", "pid", "seed")]
     munge = ["munged", "--foreground", "--force", f"--socket={home}/munge.socket", *files]
+    daemons = []
     with ExitStack() as stack:
         for command in (munge, ["slurmctld", "-D"], ["slurmd", "-D", "-N", host]):
             log = stack.enter_context((home / f"{command[0]}.log").open("w"))
             daemon = stack.enter_context(subprocess.Popen(command, stdout=log, stderr=log))
             stack.callback(daemon.terminate)
+            daemons.append(daemon)
             wait_until((home / "munge.socket").exists)
         wait_until(lambda: "idle" in subprocess.getoutput("sinfo --noheader --format=%T"), 40)
+        sockets = [
+            each for daemon in daemons for each in psutil.Process(daemon.pid).net_connections()
+        ]
+        assert {each.laddr.ip for each in sockets if each.status == "LISTEN"} == {"127.0.0.1"}
         yield
 
 

@@ -141,7 +141,8 @@ def test_a_users_own_threaded_client_gets_one_thread_per_task_and_stays_open(mon
 
 def test_a_terminal_gets_a_bar_with_the_time_left_and_a_line_on_compiling():
     add_method(
-        "import numba\n@numba.njit\ndef one(): return 1\ndef other(sample, rng): return {'x': one()}"
+        "import numba\n@numba.njit\ndef one(): return 1\n"
+        "def other(sample, rng): return {'x': one()}"
     )
     ours, theirs = pty.openpty()
     process = subprocess.Popen(
