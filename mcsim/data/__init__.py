@@ -1,0 +1,1 @@
+"""Reading users' files, and finding or fetching the public data sets."""
