@@ -12,7 +12,7 @@ from mcsim.errors import InputError, McsimError, McsimWarning
 from mcsim.protocol import shared, vectorised
 
 if TYPE_CHECKING:
-    from mcsim.api import load, measure, plot, replay, reproduce, run, table, write_report
+    from mcsim.api import apply, load, measure, plot, replay, reproduce, run, table, write_report
     from mcsim.study.study import Study
 
 __all__ = [
@@ -21,6 +21,7 @@ __all__ = [
     "McsimWarning",
     "Study",
     "__version__",
+    "apply",
     "load",
     "measure",
     "plot",

@@ -20,6 +20,7 @@ from mcsim.study.overrides import keyword_overrides, parse_overrides
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from mcsim.report.applied import Applied
     from mcsim.workflow.replay import Replay
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -207,6 +208,38 @@ def replay(store: PathLike, /, *, study: StudySource | None = None, **cell: Any)
     from mcsim.workflow import replay as workflow
 
     return workflow.replay(Path(store), cell, study)
+
+
+def apply(method: str, data: Any, /, **keys: Any) -> "Applied":
+    """Run an estimator or a test on a file or a frame, as ``mcsim apply`` does.
+
+    Parameters
+    ----------
+    method
+        A name that ``mcsim list`` shows, such as ``"tsls"``.
+    data
+        A file's path, a data frame, or a mapping of columns. Named levels of an index are columns.
+    **keys
+        The command's options and its key=value arguments alike: the names of columns as ``y``,
+        ``x``, ``z``, ``unit`` and ``time``; ``where`` as text or a mapping; ``plot`` as a file or
+        True; and the method's own options. ``seed`` is 0, unless it or a generator ``rng`` is given.
+
+    Returns
+    -------
+    Applied
+        It prints as the command does. Its attributes are the entries of the command's JSON, such as
+        ``estimate``, ``se`` and ``pvalue``; the family's own ``result``; and the ``figure``.
+
+    Examples
+    --------
+    >>> fit = apply("ols", {"wage": [1, 3, 4, 8, None], "school": range(5)}, y="wage", x="school")
+    >>> round(fit.estimate["school"], 2), fit.n, fit.rows_dropped
+    (2.2, 4, 1)
+    """
+    from mcsim.study.applicable import Applicable
+    from mcsim.workflow.apply import apply_method
+
+    return apply_method(Applicable.named(method), data, keys)
 
 
 def _read(results: ResultsLike) -> Results:

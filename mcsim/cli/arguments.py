@@ -7,6 +7,7 @@ from typing import NoReturn
 from mcsim._version import VERSION
 from mcsim.cli import commands
 from mcsim.errors import InputError, unknown
+from mcsim.study import catalogue
 
 _KEYS = (
     "key=value sets a key of the study or the run, such as replications=2000, seed=2, out=DIR, "
@@ -41,6 +42,8 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
     _plot(add("plot", commands.plot))
     _report(add("report", commands.report))
     _replay(add("replay", commands.replay))
+    _apply(add("apply", commands.apply))
+    _fetch(add("fetch", commands.fetch))
     add("new", commands.new).add_argument("name", metavar="NAME", help="the folder to create")
     # Hydra's switch for sweeps; here a sweep is always a dimension of one dataset.
     words = [word for word in arguments if word not in ("-m", "--multirun")]
@@ -49,6 +52,8 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
         parser.error("a command is missing")
     if words[0] not in group.choices:
         raise unknown("command", words[0], group.choices)
+    if words[0] == "apply" and words[1:] and words[1] not in ("-h", "--help"):
+        return _parse_apply(words[1], words[2:])
     return group.choices[words[0]].parse_intermixed_args(words[1:])
 
 
@@ -112,6 +117,44 @@ def _replay(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--study", metavar="FILE", help="the study's YAML file, if it has moved since the run"
+    )
+
+
+def _apply(parser: argparse.ArgumentParser) -> None:
+    """The general help. Once a method is named, `_parse_apply` takes over."""
+    parser.usage = (
+        "mcsim apply METHOD FILE --y COLUMN --x A,B --z C,D [--unit COLUMN --time COLUMN]\n"
+        "                   [--where CONDITION] [--json] [--plot FILE] [key=value]..."
+    )
+    parser.formatter_class = argparse.RawDescriptionHelpFormatter
+    parser.epilog = commands.listing(
+        "METHOD comes first, and mcsim apply METHOD --help lists its columns and options:",
+        catalogue.group_files("apply"),
+    )
+    parser.add_argument("method", metavar="METHOD", help="one of those below")
+
+
+def _parse_apply(name: str, words: Sequence[str]) -> argparse.Namespace:
+    from mcsim.cli.apply import parse_method
+    from mcsim.study.applicable import Applicable
+
+    if name.startswith("-"):
+        raise InputError("the method comes first, as in mcsim apply METHOD FILE --y ...")
+    method = Applicable.named(name)
+    options = parse_method(_Parser(), method, words)
+    return argparse.Namespace(command=commands.apply, method=method, given=vars(options))
+
+
+def _fetch(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "words",
+        nargs="*",
+        metavar="NAME | data_dir=DIR",
+        help="data sets as mcsim list names them, none meaning all; and where to put them, by "
+        "default $MCSIM_DATA_DIR or else ~/.cache/mcsim/data",
+    )
+    parser.add_argument(
+        "--mirror", metavar="URL", help="a web folder with copies of the original files"
     )
 
 

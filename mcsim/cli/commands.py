@@ -1,28 +1,33 @@
 """What each command does. Each imports what it needs, so that the others start fast."""
 
 from argparse import Namespace
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+from mcsim.errors import unknown
 from mcsim.study import catalogue
 
 
 def list_built_in(_: Namespace) -> None:
-    """List the built-in papers, studies, designs and methods."""
+    """List the built-in papers, studies, designs, methods and data sets."""
     sections = {
         "Papers (mcsim reproduce PAPER[/TABLE])": catalogue.paper_files(),
         "Studies (mcsim run STUDY)": catalogue.group_files("study"),
         "Designs (design: NAME in a study)": catalogue.group_files("design"),
         "Methods (methods: {MINE: NAME} in a study)": catalogue.group_files("method"),
+        "On your own data (mcsim apply METHOD FILE)": catalogue.group_files("apply"),
+        "Public data sets (mcsim fetch NAME)": catalogue.group_files("data"),
     }
-    blocks = []
-    for title, files in sections.items():
-        width = max(map(len, files), default=0)
-        lines = [f"  {name:<{width}}  {catalogue.summary(path)}" for name, path in files.items()]
-        blocks.append("\n".join([title, *lines]))
-    print("\n\n".join(blocks))
+    print("\n\n".join(listing(title, files) for title, files in sections.items()))
+
+
+def listing(title: str, files: Mapping[str, Path]) -> str:
+    """A title over a line for each config file."""
+    width = max(map(len, files), default=0)
+    lines = [f"  {name:<{width}}  {catalogue.summary(path)}" for name, path in files.items()]
+    return "\n".join([title, *lines])
 
 
 def reproduce(options: Namespace) -> None:
@@ -103,6 +108,29 @@ def replay(options: Namespace) -> int:
 
         pdb.post_mortem(errors[0].__traceback__)
     return 1 if errors else 0
+
+
+def apply(options: Namespace) -> None:
+    """Run an estimator or a test on your own file."""
+    from mcsim.workflow.apply import apply_method
+
+    given = dict(options.given)
+    file, as_json, keywords = given.pop("file"), given.pop("json"), _keywords(given.pop("options"))
+    applied = apply_method(options.method, file, {**keywords, **given})
+    print(applied.to_json() if as_json else applied)
+
+
+def fetch(options: Namespace) -> None:
+    """Download the public data sets of the papers' applications."""
+    from mcsim.data.public import DataSet, data_folder
+
+    keys = _keywords(word for word in options.words if "=" in word)
+    if stray := set(keys) - {"data_dir"}:
+        raise unknown("key", stray.pop(), ["data_dir"])
+    names = [word for word in options.words if "=" not in word] or catalogue.group_files("data")
+    for each in [DataSet.named(name) for name in names]:
+        file = each.fetch(data_folder(keys.get("data_dir")), options.mirror)
+        print(f"{file}: {each.credit}", flush=True)
 
 
 def new(options: Namespace) -> None:

@@ -1,0 +1,8 @@
+# Tsyawo's minimum mean dependence estimator
+_target_: mcsim.methods.linear.apply.mmd
+options_from: [mcsim.methods.linear.mmd]
+columns:
+  y: {help: the outcome}
+  x: {help: the regressors; those not in --z are endogenous, several: true}
+  z: {help: the instruments, several: true}
+  controls: {help: exogenous regressors; they join both --x and --z, several: true, optional: true}
