@@ -1,4 +1,4 @@
-# A test of monotonicity in an unobservable without an error term, in as few as two periods
+# A test of monotonicity without an error term, in as few as two periods
 _target_: mcsim.methods.monotonicity.fixed_t_monotonicity_test
 columns:
   y: {help: the outcome}

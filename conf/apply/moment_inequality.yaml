@@ -1,4 +1,4 @@
-# Andrews and Shi's test of conditional moment inequalities, or its confidence set
+# Andrews and Shi's test of conditional moment inequalities, or a confidence set
 _target_: mcsim.methods.moment_inequality.apply.moment_inequality
 options_from:
   - mcsim.methods.moment_inequality.moment_inequality_test

@@ -91,3 +91,24 @@ tables:
         Row I at n = 750 prints sizes well below the nominal ones under V1, where Table 6.4 prints
         sizes above them for nearly the same test. This design gives close to the nominal size in
         both.
+applications:
+  engel:
+    title: The British food Engel curve by quantile IV
+    function: {_target_: mcsim.designs.chen_pouzo.application.engel_curve}
+    data:
+      public: engel95
+      columns: [food, logexp, logwages, nkids]
+    measures: [estimate, lower, upper]
+    rows: [logexp]
+    columns: [measure]
+    figure:
+      x: logexp
+      y: estimate
+      lower: lower
+      upper: upper
+      x_label: log total expenditure
+      y_label: budget share of food
+      legend: pointwise SQLR band
+    notes:
+      - The median curve for households without children, with its pointwise 95% SQLR band. The
+        paper prints only a figure.

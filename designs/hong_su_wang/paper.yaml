@@ -63,3 +63,33 @@ tables:
         the moments' mean is fitted away in the sample but not in the draws.
       - The reading demeaned (eq. 3.2) has no such term. It comes close, but rejects more often than
         the paper under the null. Nothing shows that the authors used it.
+applications:
+  table6:
+    title: P-values of the log-linearity of an Engel curve
+    only_when_named: true
+    function: {_target_: mcsim.designs.hong_su_wang.engel_tables.linearity}
+    data: &panel
+      synthetic: mcsim.designs.hong_su_wang.application.synthetic_panel
+      columns: [y, x, z]
+      labels: [groups]
+      panel: true
+    rows: [category, mu]
+    columns: [R, sample]
+  table7:
+    title: Confidence sets for an Engel curve at mean expenditure
+    only_when_named: true
+    function: {_target_: mcsim.designs.hong_su_wang.engel_tables.confidence_sets}
+    data: *panel
+    rows: [method, data, R, form]
+    columns: [sample, bound]
+    notes:
+      - An empty set has no ends.
+      - &santos The rows santos hold a Bierens-type test, which is not Santos's own.
+  table8:
+    title: P-values of specifications of an Engel curve
+    only_when_named: true
+    function: {_target_: mcsim.designs.hong_su_wang.engel_tables.specifications}
+    data: *panel
+    rows: [method, data, R, form]
+    columns: [sample]
+    notes: [*santos]

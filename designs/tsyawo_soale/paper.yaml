@@ -34,3 +34,21 @@ tables:
       - The rmse of MMD, ESC6, 2SLS and LIML has no finite expectation, so it is not scored.
       - The text does not give X2 in Examples 2.1 and 2.3 or X1 in Example 2.4. They were chosen
         with this table in view, so the mad of MMD and ESC6 is not independent evidence.
+applications:
+  table4.1:
+    title: The price elasticity of the demand for fish
+    function: {_target_: mcsim.designs.tsyawo_soale.application.fish_demand}
+    data:
+      public: fulton_fish
+      columns: [lquan, lprice, stormy, mon, tue, wed, thu]
+    rows: [estimator, measure]
+    columns: [spec]
+    tolerances:
+      - {estimator: MDep, within: 0.003}
+    notes:
+      - Specifications 2 and 4 have the instrument Stormy, and 3 and 4 the day dummies.
+      - MDep's se is halved, as printed, and is not valid for inference; valid_se is that of
+        Section 3.5. In specification 4 the printed estimate is slightly off the minimum, and the
+        se is sensitive to that.
+      - No published specification_p is at hand; the paper says that none rejects. IV has none in
+        specification 2, where its test is undefined.

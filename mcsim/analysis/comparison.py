@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from decimal import Decimal
 from typing import Any
 
 import pandas as pd
@@ -12,12 +11,11 @@ from mcsim.analysis.definitions import Measure, configured, find
 from mcsim.analysis.evaluation import Evaluator
 from mcsim.analysis.paper import PaperTable
 from mcsim.analysis.uncertainty import Estimate
+from mcsim.analysis.verdicts import AGREES, DIFFERS, NOT_SCORED, RESULT_COLUMNS, last_digit
 from mcsim.errors import InputError, unknown
 from mcsim.store.results import Results
 from mcsim.study.values import identity
 
-AGREES, DIFFERS, NOT_SCORED = "agrees", "differs", "not_scored"
-RESULT_COLUMNS = ("reading", "published", "ours", "se", "replications", "z", "verdict")
 LARGEST_AGREEING_Z = 3.0
 
 _NOTHING = Estimate(math.nan, math.nan, 0)
@@ -61,8 +59,7 @@ def z_score(ours: Estimate, printed: str, their_count: int) -> float:
         variance = abs(pooled * (1 - pooled)) * (1 / ours.count + 1 / their_count)
     else:
         variance = ours.se**2 * (1 + ours.count / their_count)
-    last_digit = 10.0 ** int(Decimal(printed).as_tuple().exponent)
-    return (ours.value - theirs) / math.sqrt(variance + last_digit**2 / 12)
+    return (ours.value - theirs) / math.sqrt(variance + last_digit(printed) ** 2 / 12)
 
 
 def agreement(comparison: pd.DataFrame) -> pd.DataFrame:

@@ -6,16 +6,14 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, Self
 
+from mcsim.analysis.application import Application
+from mcsim.analysis.verdicts import NOT_FACTORS, Row, meets
 from mcsim.errors import InputError, unknown
 from mcsim.study import checks
 from mcsim.study.axes import as_mapping
 from mcsim.study.config import naming
 from mcsim.study.groups import decode_text, read_yaml
 from mcsim.study.values import matches
-
-Row = Mapping[str, str]
-
-_NOT_FACTORS = ("value", "note")
 
 
 @dataclass(frozen=True)
@@ -38,7 +36,7 @@ class PaperTable:
     @property
     def factor_names(self) -> list[str]:
         """The columns of the published file that say which cell a number is."""
-        return [name for name in self.published[0] if name not in _NOT_FACTORS]
+        return [name for name in self.published[0] if name not in NOT_FACTORS]
 
     def cells(self) -> Iterator[tuple[Row, str, dict[str, Any]]]:
         """Each published row under each reading, with the selection that finds our number."""
@@ -75,25 +73,35 @@ class Paper:
     folder: Path
     citation: str
     tables: Mapping[str, PaperTable]
+    applications: Mapping[str, Application]
 
     @classmethod
     def read(cls, path: Path) -> Self:
         """Read and check a paper.yaml."""
         with naming(f"{path.parent.name}/{path.name}"):
             config = read_yaml(path)
-            checks.known_keys(config, ("citation", "tables"), "")
+            checks.known_keys(config, ("citation", "tables", "applications"), "")
             tables = {
                 str(name): _read_table(path.parent, str(name), node)
                 for name, node in as_mapping(config.get("tables"), "tables").items()
             }
-            if not tables:
+            applications = {
+                str(name): _read_application(path.parent, str(name), node)
+                for name, node in as_mapping(config.get("applications"), "applications").items()
+            }
+            if not tables and not applications:
                 raise InputError("it has no tables")
-        return cls(path.parent.name, path.parent, config.get("citation", ""), tables)
+            for name in tables.keys() & applications.keys():
+                raise InputError(f"{name} is under both tables and applications")
+        return cls(path.parent.name, path.parent, config.get("citation", ""), tables, applications)
 
 
-def meets(row: Mapping[str, Any], conditions: Mapping[str, Any]) -> bool:
-    """Whether a row has the wanted value, or one of them, in each named column."""
-    return all(matches(row[name], wanted) for name, wanted in conditions.items())
+def _read_application(folder: Path, name: str, node: Any) -> Application:
+    """An application need not have published numbers, and some of them may be blank."""
+    path = folder / "published" / f"{name}.csv"
+    return Application.read(
+        name, node, _read_published(path, blanks=True) if path.is_file() else ()
+    )
 
 
 def _read_table(folder: Path, name: str, node: Any) -> PaperTable:
@@ -115,7 +123,7 @@ def _read_table(folder: Path, name: str, node: Any) -> PaperTable:
     return table
 
 
-def _read_published(path: Path) -> tuple[Row, ...]:
+def _read_published(path: Path, *, blanks: bool = False) -> tuple[Row, ...]:
     where = f"published/{path.name}"
     if not path.is_file():
         raise InputError(f"{where} is missing")
@@ -127,7 +135,7 @@ def _read_published(path: Path) -> tuple[Row, ...]:
         rows = tuple(dict(zip(table[0], row, strict=False)) for row in table[1:])
         for number, row in enumerate(rows, start=1):
             try:
-                float(row["value"])
+                float(row["value"] or ("nan" if blanks else ""))
             except (KeyError, ValueError):
                 raise InputError(f"row {number} has no number in the column value") from None
     return rows

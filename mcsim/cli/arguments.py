@@ -58,6 +58,10 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
 
 
 def _reproduce(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = (
+        f"{parser.epilog} A table computed from data takes data_dir=DIR for the public data sets, "
+        "data.file=FILE for your own, and options such as application.draws=99."
+    )
     parser.add_argument(
         "words",
         nargs="*",

@@ -8,9 +8,11 @@ from typing import Any, Self
 
 import pandas as pd
 
-from mcsim.analysis.comparison import RESULT_COLUMNS
+from mcsim.analysis.application import PAPERS_DATA, Application
 from mcsim.analysis.paper import Paper, PaperTable
+from mcsim.analysis.verdicts import RESULT_COLUMNS
 from mcsim.errors import InputError
+from mcsim.findings import Curve
 from mcsim.report.comparison_tables import comparison_table
 from mcsim.report.formats import frame_as_csv
 from mcsim.report.table import Table
@@ -36,6 +38,22 @@ class Comparison:
         return cls(paper.name, table.name, frame, {**layout, "citation": paper.citation})
 
     @classmethod
+    def of_application(
+        cls, paper: Paper, application: Application, frame: pd.DataFrame, origin: str
+    ) -> Self:
+        """An application's table. `origin` says which data it rests on."""
+        reading, legend = frame["reading"].iloc[0], origin
+        layout = {key: getattr(application, key) for key in ("title", "rows", "columns", "notes")}
+        if reading != PAPERS_DATA:
+            layout["title"] += f" ({reading.replace('_', ' ')})"
+        if any(frame["published"]):
+            other = "The published numbers are for other data."
+            rule = application.rule() if reading == PAPERS_DATA else other
+            legend = f"Ours [published]. {rule} {origin}"
+        more = {"citation": paper.citation, "legend": legend, "figure": application.figure}
+        return cls(paper.name, application.name, frame, layout | more)
+
+    @classmethod
     def find(cls, folder: Path) -> Iterator[Self]:
         """Every comparison below a folder."""
         for file in sorted(folder.rglob(_LAYOUTS)):
@@ -47,6 +65,20 @@ class Comparison:
     def table(self) -> Table:
         """The table in the paper's layout."""
         return comparison_table(f"{self.paper}/{self.name}", self.frame, self.layout)
+
+    def curve(self) -> Curve | None:
+        """An application's figure, if it has one: some of its measures along a factor."""
+        figure = self.layout.get("figure")
+        if not figure:
+            return None
+        try:
+            wide = self.frame.pivot(index=figure["x"], columns="measure", values="ours")
+            ends = [wide[figure[key]] if key in figure else None for key in ("lower", "upper")]
+            line = wide.index.astype(float), wide[figure["y"]]
+        except (KeyError, ValueError) as error:
+            raise InputError(f"the figure of {self.name} does not fit its rows: {error}") from None
+        labels = figure.get("x_label", figure["x"]), figure.get("y_label", figure["y"])
+        return Curve(self.layout["title"], *labels, *line, figure.get("legend", "band"), *ends)
 
     def save(self, out: Path) -> None:
         """Write OUT/PAPER/TABLE.csv, and the layout beside it so that a report needs no paper."""

@@ -22,6 +22,7 @@ from mcsim.report import plots
 from mcsim.report.comparisons import Comparison
 from mcsim.report.measure_tables import tables
 from mcsim.report.plots.of_comparisons import against_published
+from mcsim.report.plots.of_curves import draw_curve
 from mcsim.report.progress import duration
 from mcsim.report.table import Table
 from mcsim.store.manifest import Manifest, is_store
@@ -102,7 +103,9 @@ def _papers(comparisons: Sequence[Comparison]) -> Iterator[dict[str, Any]]:
 def _compared(comparison: Comparison) -> dict[str, Any]:
     readings = agreement(comparison.frame).to_dict("records")
     pictures = []
-    if any(reading["scored"] for reading in readings):
+    if curve := comparison.curve():
+        pictures.append(_picture(draw_curve(curve), curve.title))
+    if comparison.frame["z"].notna().any():
         title = f"{comparison.paper}/{comparison.name}: ours against published"
         pictures.append(_picture(against_published(comparison.frame, title), title))
     return {

@@ -103,20 +103,15 @@ class Applicable:
             names, text = next((e for e in entries if first in e[0]), ([first], ""))
             yield [left.pop(name) for name in names if name in left], text
 
-    def _relatives(self) -> Iterator[Any]:
-        """The functions, and then their neighbours, to which a docstring may refer."""
-        functions = (self.function, *self.wrapped)
-        yield from functions[:1]
-        modules = [sys.modules[function.__module__] for function in functions]
-        neighbours = [
-            each
-            for module in (*modules, sys.modules[str(modules[0].__package__)])
-            for each in vars(module).values()
-            if inspect.isfunction(each)
-        ]
-        yield from (each for each in neighbours if each.__module__ == self.function.__module__)
-        yield from functions[1:]
-        yield from neighbours
+    def _relatives(self) -> list[Any]:
+        """The functions, each followed by its neighbours, to which its docstring may refer."""
+        module = sys.modules[self.function.__module__]
+        beside, family = (
+            list(filter(inspect.isfunction, vars(each).values()))
+            for each in (module, sys.modules[str(module.__package__)])
+        )
+        own = [each for each in beside if each.__module__ == module.__name__]
+        return [self.function, *own, *self.wrapped, *family]
 
 
 def choices(annotation: Any) -> list[str]:
@@ -134,4 +129,4 @@ def _entries(function: Any) -> Iterator[tuple[list[str], str]]:
     for names, lines in _ENTRY.findall(section[1] if section else ""):
         text = " ".join(lines.split())
         if text and not text.startswith("As in"):
-            yield re.findall(r"\w+", names), re.sub(r'``"?|"``|`', "", text.replace('"``', ""))
+            yield re.findall(r"\w+", names), re.sub(r'"?`+"?', "", text)

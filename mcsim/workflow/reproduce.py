@@ -1,10 +1,11 @@
 """Running the studies behind papers' tables, and comparing with what was published."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from mcsim.analysis.application import Application
 from mcsim.analysis.comparison import compare
 from mcsim.analysis.paper import Paper, PaperTable
 from mcsim.engine.session import Session
@@ -12,6 +13,7 @@ from mcsim.errors import InputError, unknown
 from mcsim.report.comparisons import Comparison
 from mcsim.report.progress import Progress
 from mcsim.store.results import Results
+from mcsim.store.writer import check_writable
 from mcsim.study.catalogue import paper_files
 from mcsim.study.config import (
     read_settings,
@@ -20,6 +22,7 @@ from mcsim.study.config import (
 from mcsim.study.overrides import Override, parse_overrides
 from mcsim.study.settings import SETTINGS_KEYS, Settings
 from mcsim.study.study import STUDY_KEYS, Resolved
+from mcsim.workflow.applications import APPLICATION_KEYS, prepare_applications
 from mcsim.workflow.dry_run import dry_run
 from mcsim.workflow.simulate import check_runnable, simulate
 
@@ -36,16 +39,47 @@ class _Job:
 def reproduce_tables(
     words: Sequence[str], more: Sequence[Override] = (), client: Any = None
 ) -> Generator[Comparison | str, None, None]:
-    """Yield each table's comparison once it is written, or for a dry run each study's forecast."""
+    """Yield each table's comparison once it is written, or for a dry run each study's forecast.
+
+    Remarks on the applications that were not run come last.
+    """
     keys = [word for word in words if "=" in word or word.startswith("~")]
-    overrides = [*parse_overrides(keys), *more]
-    wanted = find_tables([word for word in words if word not in keys])
-    settings = read_settings(overrides, {})
-    jobs = _prepare(wanted, overrides, settings)
+    overrides = [*map(_override, keys), *more]
+    found, remarks = find_tables([word for word in words if word not in keys])
+    wanted = [(paper, table) for paper, table in found if isinstance(table, PaperTable)]
+    named = [(paper, table) for paper, table in found if isinstance(table, Application)]
+    of_studies = [each for each in overrides if each.key.partition(".")[0] not in APPLICATION_KEYS]
+    settings = read_settings(of_studies, {})
+    jobs = _prepare(wanted, of_studies, settings)
+    applications, left_out = prepare_applications(named, overrides, settings)
     progress = Progress(settings.progress)
     if settings.dry_run:
         yield from (dry_run(job.study, job.settings, job.path, progress) for job in jobs.values())
-        return
+        yield from (f"{job.name}: computed afresh. {job.data.origin}" for job in applications)
+    else:
+        if applications:
+            check_writable(settings.out)
+        yield from _simulated(wanted, jobs, settings, progress, client)
+        yield from (job.run(settings.out, progress) for job in applications)
+    for remark in (*remarks, *left_out):
+        progress.warn(remark)
+
+
+def _override(word: str) -> Override:
+    """A key=value argument. Paths, column names and conditions under `data` stay as typed."""
+    key, _, text = word.partition("=")
+    if key.startswith("data.") and key != "data.drop_incomplete":
+        return Override(key, (text,))
+    return parse_overrides([word])[0]
+
+
+def _simulated(
+    wanted: Sequence[tuple[Paper, PaperTable]],
+    jobs: Mapping[tuple[str, str], _Job],
+    settings: Settings,
+    progress: Progress,
+    client: Any,
+) -> Iterator[Comparison]:
     results: dict[tuple[str, str], Results] = {}
     with Session(progress, client) as session:
         for paper, table in wanted:
@@ -61,18 +95,32 @@ def reproduce_tables(
             yield comparison
 
 
-def find_tables(names: Sequence[str]) -> list[tuple[Paper, PaperTable]]:
-    """The tables that names such as PAPER, PAPER/TABLE or a paper's folder stand for."""
-    found: dict[tuple[str, str], tuple[Paper, PaperTable]] = {}
+def find_tables(
+    names: Sequence[str],
+) -> tuple[list[tuple[Paper, PaperTable | Application]], list[str]]:
+    """The tables that names such as PAPER, PAPER/TABLE or a paper's folder stand for.
+
+    With them comes a remark for each whole paper that has tables which run only when named.
+    """
+    found: dict[tuple[str, str], tuple[Paper, PaperTable | Application]] = {}
+    unnamed: dict[tuple[str, str], list[str]] = {}
     for name in names or list(paper_files()):
         file, table_name = _paper_file(name)
         paper = Paper.read(file)
-        if table_name is not None and table_name not in paper.tables:
-            raise unknown(f"table of {paper.name}", table_name, paper.tables)
-        for table in paper.tables.values():
-            if table_name in (None, table.name):
-                found[paper.name, table.name] = paper, table
-    return list(found.values())
+        tables: dict[str, PaperTable | Application] = {**paper.tables, **paper.applications}
+        if table_name is not None and table_name not in tables:
+            raise unknown(f"table of {paper.name}", table_name, tables)
+        if table_name is None:
+            extra = [each.name for each in paper.applications.values() if each.only_when_named]
+            unnamed[paper.name, name.removesuffix("paper.yaml").rstrip("/")] = extra
+        for each in [table_name] if table_name else [t for t in tables if t not in extra]:
+            found[paper.name, each] = paper, tables[each]
+    remarks = [
+        f"{paper} also has {', '.join(left)}, run only when named: mcsim reproduce {name}/{left[0]}"
+        for (paper, name), extra in unnamed.items()
+        if (left := [each for each in extra if (paper, each) not in found])
+    ]
+    return list(found.values()), remarks
 
 
 def _paper_file(name: str) -> tuple[Path, str | None]:
@@ -98,6 +146,12 @@ def _prepare(
     concerns = {key: _concerning(source, overrides) for key, source in sources.items()}
     # One that concerns no study goes to them all, and is refused there with the nearest name.
     stray = [each for each in overrides if not any(each in own for own in concerns.values())]
+    for each in () if sources else stray:
+        if each.key.partition(".")[0] not in _GENERAL_KEYS or each.is_parameter:
+            raise InputError(
+                f"unknown key {each.key!r}; an application takes its options as application.KEY, "
+                "and your own data as data.KEY"
+            )
     jobs = {}
     for (paper_name, name), source in sources.items():
         study, own_settings = resolve(source, [*concerns[paper_name, name], *stray])

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from mcsim.analysis.comparison import AGREES, DIFFERS
+from mcsim.analysis.verdicts import AGREES, DIFFERS
 from mcsim.report.plots.canvas import COLOURS, GUIDE, Canvas, legend
 
 _MARKS: dict[str, dict[str, Any]] = {
