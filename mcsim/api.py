@@ -222,7 +222,7 @@ def apply(method: str, data: Any, /, **keys: Any) -> "Applied":
     **keys
         The command's options and its key=value arguments alike: the names of columns as ``y``,
         ``x``, ``z``, ``unit`` and ``time``; ``where`` as text or a mapping; ``plot`` as a file or
-        True; and the method's own options. ``seed`` is 0, unless it or a generator ``rng`` is given.
+        True; and the method's own options. ``seed`` is 0, unless it or ``rng`` is given.
 
     Returns
     -------

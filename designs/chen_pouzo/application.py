@@ -16,7 +16,6 @@ def engel_curve(
     data: Mapping[str, ArrayLike],
     rng: Seed,
     *,
-    good: str = "food",
     nkids: int = 0,
     logexp: Sequence[float] = _GRID,
     quantile: float = 0.5,
@@ -26,17 +25,17 @@ def engel_curve(
     confidence: float = 0.95,
     draws: int | None = None,
 ) -> list[dict[str, float]]:
-    """The quantile IV curve of a budget share on log expenditure, with its pointwise SQLR band.
+    """The quantile IV curve of food's share on log expenditure, with its pointwise SQLR band.
 
     Parameters
     ----------
     data
-        Columns of the 1995 Family Expenditure Survey: the good's share, ``logexp``, its
+        Columns of the 1995 Family Expenditure Survey: the share ``food``, ``logexp``, its
         instrument ``logwages``, and ``nkids``.
     rng
         Used only by the bootstrap.
-    good, nkids
-        The share to explain, and the households to keep.
+    nkids
+        The households to keep.
     logexp
         Where to evaluate the curve.
     quantile, dim, instrument_dim, penalty
@@ -51,14 +50,14 @@ def engel_curve(
     list of dict
         For each point: ``logexp``, ``estimate``, ``lower`` and ``upper``.
     """
-    columns = {name: _column(data, name) for name in (good, "logexp", "logwages", "nkids")}
+    columns = {name: _column(data, name) for name in ("food", "logexp", "logwages", "nkids")}
     check_same_length(**columns)
     kept = columns["nkids"] == nkids
     if not kept.any():
         found = ", ".join(f"{count:g}" for count in np.unique(columns["nkids"]))
         raise InputError(f"no household has nkids = {nkids}; the data have {found}")
     fit = npqiv(
-        *(columns[name][kept] for name in (good, "logexp", "logwages")),
+        *(columns[name][kept] for name in ("food", "logexp", "logwages")),
         quantile=quantile,
         dim=dim,
         instruments="polynomial",

@@ -83,7 +83,7 @@ applications:
     rows: [method, data, R, form]
     columns: [sample, bound]
     notes:
-      - An empty set has no ends.
+      - An empty set has no ends, neither ours nor the paper's. Its 0423 is a misprint of 0.423.
       - &santos The rows santos hold a Bierens-type test, which is not Santos's own.
   table8:
     title: P-values of specifications of an Engel curve

@@ -30,7 +30,7 @@ _FIGURE_KEYS = ("x", "y", "lower", "upper", "x_label", "y_label", "legend")
 
 @dataclass(frozen=True)
 class Source:
-    """The columns that an application reads, and where they come from unless the user has a file."""
+    """The columns that an application reads, and their origin unless the user gives a file."""
 
     columns: Sequence[str]
     labels: Sequence[str] = ()

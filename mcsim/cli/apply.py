@@ -89,5 +89,5 @@ def _options_help(method: Applicable) -> str:
 
 def _with_default(parameter: inspect.Parameter) -> str:
     default, values = parameter.default, choices(parameter.annotation)
-    text = default if isinstance(default, str) else json.dumps(default, separators=",:")
+    text = default if isinstance(default, str) else json.dumps(default, separators=(",", ":"))
     return f"{parameter.name}={text}" + (f" ({'|'.join(values)})" if values else "")

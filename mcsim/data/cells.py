@@ -112,7 +112,7 @@ def _label(cell: Any) -> str:
     if isinstance(cell, datetime.datetime):
         return cell.isoformat(" ").removesuffix(" 00:00:00")
     text = tidy(cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell))
-    return whole[1] if (whole := _WHOLE.fullmatch(text)) else text
+    return whole[1] if (whole := _WHOLE.fullmatch(text)) else " ".join(text.split())
 
 
 def _parse(table: Table, column: int, rows: Rows) -> NDArray[np.float64]:

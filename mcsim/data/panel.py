@@ -56,7 +56,7 @@ def arrange(table: Table, rows: Rows, layout: Layout, gaps: Mapping[int, int]) -
     time, times = _number_periods(table, time_column, rows, layout.ordered)
 
     def describe(at_unit: int, at_time: int) -> str:
-        return f"{layout.unit} {units[at_unit]} in {layout.time} {times[at_time]}"
+        return f"{layout.unit} {units[at_unit]!r} in {layout.time} {times[at_time]!r}"
 
     cell = unit * len(times) + time
     if (repeated := pd.Index(cell).duplicated()).any():

@@ -127,7 +127,7 @@ def _date(text: str, order: str, pivot: int) -> Key:
 
 
 def _as_counted(texts: Sequence[str]) -> list[Reading]:
-    """Labels that differ in one number, such as wave3, or in a year and its part, such as 2020q1."""
+    """Labels that differ in one number, as wave3 does, or in a year and its part, as 2020q1."""
     patterns = {re.sub(r"\d+", "#", text) for text in texts}
     # In t-1 and t-2, the dash may be a minus sign.
     if len(patterns) > 1 or any(re.fullmatch(r"t ?- ?\d+", text) for text in texts):

@@ -16,7 +16,7 @@ _SECONDS_TO_WAIT = 30
 
 @dataclass(frozen=True)
 class DataSet:
-    """A file of the group ``data``: the original's address and checksum, its rows and its credit."""
+    """A file of the group ``data``: the original's address and checksum, rows and credit."""
 
     name: str
     url: str

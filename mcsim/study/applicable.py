@@ -1,4 +1,4 @@
-"""A method as `mcsim apply` offers it: a file of the group ``apply``, and its function's options."""
+"""A method as `mcsim apply` offers it: its file in the group ``apply``, and its options."""
 
 import inspect
 import re

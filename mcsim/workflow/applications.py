@@ -89,7 +89,8 @@ def prepare_applications(
         raise InputError("application.KEY and data.KEY need an application, named as PAPER/TABLE")
     seeds = [each.value for each in overrides if each.key == "seed"]
     seed = checks.whole_number("seed", seeds[-1], 0) if seeds else _SEED
-    jobs, remarks, known = [], [], {}
+    jobs, remarks = [], []
+    known: dict[str, Any] = {}
     for paper, application in wanted:
         name, given = f"{paper.name}/{application.name}", dict(application.function)
         with naming(name), importing_from(paper.folder):
@@ -179,7 +180,8 @@ def _by_unit(sample: Sample, name: str) -> Any:
         return labels
     for unit, period in np.argwhere(labels != labels[:, :1])[:1]:
         raise InputError(
-            f"{sample.table.place(sample.rows[unit, period])}: the unit {sample.panel.units[unit]} "
-            f"changes its {name} from {labels[unit, 0]!r} to {labels[unit, period]!r}; give it one"
+            f"{sample.table.place(sample.rows[unit, period])}: the unit "
+            f"{sample.panel.units[unit]!r} changes its {name} from {labels[unit, 0]!r} to "
+            f"{labels[unit, period]!r}; give it one"
         )
     return labels[:, 0]

@@ -59,7 +59,7 @@ def apply_method(method: Applicable, source: Any, keys: Mapping[str, Any]) -> Ap
 
 def read_hints(keys: Mapping[str, Any]) -> Hints:
     """The keys that say how to read a file."""
-    given = {key: str(keys[key]) for key in HINT_KEYS if keys.get(key) is not None}
+    given: dict[str, Any] = {key: str(keys[key]) for key in HINT_KEYS if keys.get(key) is not None}
     return Hints(**{**given, "missing": as_names(keys.get("missing"))})
 
 
@@ -89,7 +89,7 @@ def _names_by_role(method: Applicable, keys: Mapping[str, Any]) -> dict[str, lis
     found = {}
     for key, role in method.roles.items():
         given = keys.get(key)
-        if hasattr(given, "dtype") and given.dtype.kind == "f":
+        if np.asarray(given).dtype.kind == "f" and np.size(given) > 1:
             raise InputError(f"{key} takes the names of columns; mcsim.methods takes arrays")
         if names := as_names(given):
             found[key] = names
@@ -105,7 +105,7 @@ def _columns(
 ) -> dict[str, Columns]:
     """Each role's columns. One that is spelled in two ways goes by the first."""
     spellings: dict[int, str] = {}
-    found = {}
+    found: dict[str, Columns] = {}
     for key, given in names.items():
         own = tuple(spellings.setdefault(sample.table.find(name), name) for name in given)
         for name in own:
