@@ -24,7 +24,8 @@ _ORDERINGS: dict[str, Callable[[Any, Any], Any]] = {
     ">=": operator.ge,
 }
 _CONDITION = re.compile(r"([^<>=!]+)(<=|>=|==|!=|=|<|>)([^<>=]+)")
-_AND = re.compile(r"(?:&&?|\sand\s)(?=[^<>=&]+[<>=])")
+# Only where another condition follows, so that R&D stays one value.
+_AND = re.compile(r"(?:&&?|\sand\s)(?=(?:(?!\sand\s)[^<>=&])+[<>=])")
 
 
 @dataclass(frozen=True)

@@ -97,8 +97,8 @@ def _number_periods(
     labels, firsts = list(distinct), rows[np.unique(codes, return_index=True)[1]]
     cells = table.columns[column].iloc[firsts]
     if isinstance(cells.dtype, pd.CategoricalDtype) and cells.dtype.ordered:
-        cells = cells.cat.codes
-    if cells.dtype.kind in "biuf":
+        ranks = np.unique(cells.cat.codes, return_inverse=True)[1].tolist()
+    elif column in table.shown and table.shown[column].dtype != cells.dtype:  # Stata's codes
         ranks = np.unique(cells.to_numpy(), return_inverse=True)[1].tolist()
     else:
         try:

@@ -24,6 +24,8 @@ _MONTHS = {
     name[:length]: month for month, name in enumerate(_MONTH_NAMES, 1) for length in (3, 4, 9)
 }
 _CLOCK = re.compile(r"[ t,]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)?$")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d")
+_COMPACT = re.compile(r"(\d\d??)(\d\d)?((?:19|20)\d\d)")
 _MONTH_AND_YEAR = re.compile(r"\d\d?\.(19|20)\d\d")
 # The first two-digit year that counts as 19xx: in Excel, and in C.
 _PIVOTS = (30, 69)
@@ -55,7 +57,12 @@ def readings(labels: Sequence[str], order: str | None) -> list[Reading]:
     [[1, 0]]
     """
     texts = [label.lower() for label in labels]
-    return _as_numbers(texts) or _as_dates(texts, order) or _as_counted(texts)
+    return (
+        _as_compact_dates(texts, order)
+        or _as_numbers(texts)
+        or _as_dates(texts, order)
+        or _as_counted(texts)
+    )
 
 
 def ambiguity(labels: Sequence[str], first: Reading, second: Reading) -> InputError:
@@ -84,7 +91,18 @@ def _as_numbers(texts: Sequence[str]) -> list[Reading]:
     return []
 
 
+def _as_compact_dates(texts: Sequence[str], order: str | None) -> list[Reading]:
+    """31012020 and 12020 end in their year, so they do not sort as numbers."""
+    found = [match for text in texts if (match := _COMPACT.fullmatch(text))]
+    if len(found) < len(texts):
+        return []
+    return _as_dates([" ".join(filter(None, match.groups())) for match in found], order)
+
+
 def _as_dates(texts: Sequence[str], stated: str | None) -> list[Reading]:
+    # A spreadsheet that turned only some cells into dates has likely swapped their day and month.
+    if len({bool(_ISO.match(text)) for text in texts}) > 1:
+        return []
     found: list[Reading] = []
     for order in DATE_ORDERS:
         for pivot in _PIVOTS:
@@ -97,7 +115,7 @@ def _as_dates(texts: Sequence[str], stated: str | None) -> list[Reading]:
 
 def _date(text: str, order: str, pivot: int) -> Key:
     """Year, month, day and second, as far as the text gives them; empty if it is no such date."""
-    if re.match(r"\d{4}-\d\d-\d\d", text):  # unambiguous, so it may stand among dates of any order
+    if _ISO.match(text):
         with suppress(ValueError):
             at = datetime.fromisoformat(text.upper())
             at = at.astimezone(UTC) if at.tzinfo else at

@@ -47,7 +47,7 @@ def read_text(raw: bytes, wanted: Collection[str], values: Collection[str], hint
         del header.cells[0]
     if guess.names_found < len(set(map(name_key, wanted))):
         body = []  # the unknown column is the mistake to report, not rows that do not fit
-    if _has_row_names(text, separator, header, body):
+    if _has_row_names(text, header, body):
         header.cells.insert(0, "")
     for record in body:
         _fit(record, header, separator)
@@ -129,16 +129,16 @@ def _open_quote(line: int) -> InputError:
     return InputError(f"line {line} opens a quote that swallows the rows below; close or remove it")
 
 
-def _has_row_names(text: str, separator: str, header: Record, body: Sequence[Record]) -> bool:
+def _has_row_names(text: str, header: Record, body: Sequence[Record]) -> bool:
     """R's write.table starts each row with a name, for which the header has no cell."""
     if not body or any(len(record.cells) != len(header.cells) + 1 for record in body):
         return False
     if all(is_blank(record.cells[-1]) for record in body):
         return False
-    # Between commas, the extra cell could be a decimal comma's doing, unless the name is quoted.
+    # Unless the name is quoted, the extra cell could be a decimal comma's, or an unnamed column.
     first = next(islice(io.StringIO(text, newline=None), body[0].number - 1, None))
     distinct = len({record.cells[0] for record in body}) == len(body)
-    return distinct and (first.startswith('"') or separator == "\t")
+    return distinct and first.startswith('"')
 
 
 def _fit(record: Record, header: Record, separator: str) -> None:

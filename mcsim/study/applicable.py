@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, Self, get_args, get_origin
 
+import numpy as np
+
 from mcsim.errors import unknown
 from mcsim.study import checks
 from mcsim.study.catalogue import group_files, summary
@@ -82,7 +84,7 @@ class Applicable:
         """Check the names of options, and read fractions. `seed` becomes the function's `rng`."""
         parameters, options = self.parameters(), dict(given)
         rng = options.pop("rng", options.pop("seed", 0))
-        if "rng" not in given:
+        if not isinstance(rng, np.random.Generator | None) or "rng" not in given:
             rng = checks.whole_number("seed", rng, 0)
         for name, value in options.items():
             if name not in parameters:

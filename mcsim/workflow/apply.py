@@ -89,7 +89,7 @@ def _names_by_role(method: Applicable, keys: Mapping[str, Any]) -> dict[str, lis
     found = {}
     for key, role in method.roles.items():
         given = keys.get(key)
-        if np.asarray(given).dtype.kind == "f" and np.size(given) > 1:
+        if np.asarray(given).dtype.kind == "f" and np.asarray(given).size > 1:
             raise InputError(f"{key} takes the names of columns; mcsim.methods takes arrays")
         if names := as_names(given):
             found[key] = names

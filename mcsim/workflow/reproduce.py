@@ -61,7 +61,9 @@ def reproduce_tables(
             check_writable(settings.out)
         yield from _simulated(wanted, jobs, settings, progress, client)
         yield from (job.run(settings.out, progress) for job in applications)
-    for remark in (*remarks, *left_out):
+    for remark in remarks:
+        progress.note(remark)
+    for remark in left_out:
         progress.warn(remark)
 
 
