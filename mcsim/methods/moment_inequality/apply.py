@@ -76,7 +76,7 @@ def moment_inequality(
     values = {"model": model, **{key: getattr(found, key) for key in keys}}
 
     def curve() -> Curve:
-        title = f"Andrews-Shi test that {model}"
+        title = f"Null: {model}"
         return pvalue_profile(title, "theta", found.grid, found.pvalue, found.confidence)
 
     return Findings(found, [f"The moments say that {model}."], values, curve)
