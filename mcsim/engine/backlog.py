@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mcsim.engine.block import Block, BlockResult, Functions
 
@@ -20,7 +21,8 @@ class Backlog:
         kinds = [block.kind for block in blocks]
         self._left = np.bincount(kinds, [block.stop - block.start for block in blocks])
         # Seconds and bytes per replication of each kind of block; NaN until one has run.
-        self._costs = np.full((len(self._left), 2), np.nan)
+        self._measured = np.full((len(self._left), 2), np.nan)
+        self._costs: NDArray[np.float64] | None = None
 
     def __bool__(self) -> bool:
         return bool(self._waiting)
@@ -28,13 +30,12 @@ class Backlog:
     @property
     def seconds_left(self) -> float | None:
         """The estimated seconds of work that has not come back yet."""
-        costs = self._estimated_costs()
-        return None if costs is None else float(self._left @ costs[:, 0])
+        return None if self._costs is None else float(self._left @ self._costs[:, 0])
 
     def take(self, seconds: float) -> list[Block]:
         """Blocks that together should take about `seconds`, and at least one replication."""
         task: list[Block] = []
-        costs, share_left = self._estimated_costs(), 1.0
+        costs, share_left = self._costs, 1.0
         while self._waiting and share_left > 0.1 and len(task) < _BLOCKS_PER_TASK:
             block = self._waiting.popleft()
             share = 1.0
@@ -56,13 +57,11 @@ class Backlog:
             done = result.stop - block.start
             size = sum(outcome.nbytes for outcome in result.outcomes.values())
             self._left[block.kind] -= done
-            self._costs[block.kind] = result.seconds / done, size / done
+            self._measured[block.kind] = result.seconds / done, size / done
             if result.stop < block.stop:
                 self._waiting.append(block.over(result.stop, block.stop))
         self._waiting.extend(task[len(results) :])
-
-    def _estimated_costs(self) -> np.ndarray | None:
-        unknown = np.isnan(self._costs[:, :1])
-        if unknown.all():
-            return None
-        return np.where(unknown, np.nanmedian(self._costs, axis=0), self._costs)
+        if results:
+            known = ~np.isnan(self._measured[:, :1])
+            typical = np.median(self._measured[known[:, 0]], axis=0)
+            self._costs = np.where(known, self._measured, typical)

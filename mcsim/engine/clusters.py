@@ -15,7 +15,8 @@ from typing import Any
 
 import dask
 from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster, Security, comm
+from distributed import Client, LocalCluster, Security
+from distributed.comm.core import connect as open_comm
 
 from mcsim.engine.driver import Observer
 from mcsim.engine.job_queues import job_queue
@@ -127,7 +128,7 @@ def _greet(address: str, security: Security, seconds: float) -> None:
 
     async def shake_hands() -> None:
         arguments = security.get_connection_args("client")
-        greeting = comm.connect(address, timeout=seconds, **arguments)
+        greeting = open_comm(address, timeout=seconds, **arguments)
         (await asyncio.wait_for(greeting, seconds + 0.5)).abort()
 
     # In a thread of its own, since a notebook's is already running an event loop.

@@ -13,7 +13,7 @@ from distributed import Client, Future, KilledWorker
 from mcsim.engine import worker
 from mcsim.engine.block import BlockResult
 from mcsim.engine.driver import Observer, Task
-from mcsim.engine.program import Program, dumps
+from mcsim.engine.program import Program
 from mcsim.errors import InputError, McsimError
 
 _POLL_SECONDS = 0.25
@@ -52,7 +52,8 @@ class DaskExecutor:
 
     def submit(self, task: Task, seconds: float) -> None:
         """Send a task to the scheduler."""
-        parcel = worker.Parcel(self._program, dumps(task), seconds, self._isolate, self._timeout)
+        blocks = self._program.dumps(task)
+        parcel = worker.Parcel(self._program, blocks, seconds, self._isolate, self._timeout)
         arguments = (self._entry, "run_parcel", pickle.dumps(parcel))
         future = self._ask(self._client.submit, *arguments, pure=False)
         self._tasks[future] = task

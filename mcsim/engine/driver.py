@@ -6,10 +6,12 @@ from typing import Protocol
 from mcsim.engine.backlog import Backlog
 from mcsim.engine.block import Block, BlockResult, Functions
 
-# A Dask task costs some milliseconds, so tasks of a second waste under one percent. They shrink
+# A Dask task costs about ten milliseconds, so tasks of a second waste one percent. They shrink
 # towards the end of a run, so that no worker waits long for the last one.
 _LONGEST_TASK = 1.0
 _SHORTEST_TASK = 0.1
+# On a larger cluster tasks grow, so that the driver has no more of them to handle per second.
+_THREADS_AT_THAT_LENGTH = 25
 # A task whose cost was underestimated returns what it has after this multiple of its duration.
 _OVERRUN = 2.0
 
@@ -55,7 +57,8 @@ def execute(
     while backlog or in_flight:
         while backlog and in_flight < executor.window:
             fair_share = (backlog.seconds_left or 0.0) / (2 * executor.window)
-            seconds = min(_LONGEST_TASK, max(_SHORTEST_TASK, fair_share))
+            longest = _LONGEST_TASK * max(1.0, executor.threads / _THREADS_AT_THAT_LENGTH)
+            seconds = min(longest, max(_SHORTEST_TASK, fair_share))
             executor.submit(backlog.take(seconds), _OVERRUN * seconds)
             in_flight += 1
         ended, done = executor.collect(), 0

@@ -17,7 +17,7 @@ from contextlib import suppress
 from typing import IO, Any
 
 from mcsim.engine.block import Block, BlockResult, Functions
-from mcsim.engine.program import Program, dumps
+from mcsim.engine.program import Program
 from mcsim.engine.surroundings import WORKER_ENVIRONMENT
 from mcsim.errors import McsimError
 
@@ -78,7 +78,7 @@ class Sandbox:
         while not self._closed:
             child = self._child = self._child or _Child()
             try:
-                request = (self._program, dumps(block), seconds, faults)
+                request = (self._program, self._program.dumps(block), seconds, faults)
                 return child.ask(request, self._timeout, on_compile)
             except _LostCall as lost:
                 self._end_child()

@@ -53,15 +53,21 @@ class Program:
     run_id: str
     pickled: bytes
     modules: tuple[_Module, ...]
+    loaded_modules: tuple[str, ...]
 
     @classmethod
     def pack(cls, targets: Mapping[str, Any], batch_size: int, parameters: Any) -> Self:
         """Pack functions, or their names, by owner; `parameters` may need the user's modules."""
-        pickled = dumps((dict(targets), batch_size))
-        mentioned = pickled + dumps(parameters)
-        tops = {name.partition(".")[0] for name in user_modules()}
+        loaded = tuple(user_modules())
+        pickled = _dumps((dict(targets), batch_size), loaded)
+        mentioned = pickled + _dumps(parameters, loaded)
+        tops = {name.partition(".")[0] for name in loaded}
         roots = [top for top in tops if top.encode() in mentioned]
-        return cls(uuid.uuid4().hex, pickled, tuple(_with_their_imports(roots)))
+        return cls(uuid.uuid4().hex, pickled, tuple(_with_their_imports(roots)), loaded)
+
+    def dumps(self, value: Any) -> bytes:
+        """Pickle something that may hold the user's objects, to unpickle after `load`."""
+        return _dumps(value, self.loaded_modules)
 
     def load(self) -> Functions:
         """The functions, from exactly the source that was packed."""
@@ -69,9 +75,9 @@ class Program:
             return _load(self)
 
 
-def dumps(value: Any) -> bytes:
+def _dumps(value: Any, modules: Iterable[str]) -> bytes:
     """Pickle the user's functions as they are in memory, which may differ from their files."""
-    with suppress(Exception), _by_value(user_modules().values()):
+    with suppress(Exception), _by_value(modules):
         return bytes(cloudpickle.dumps(value))
     try:
         return bytes(cloudpickle.dumps(value))
@@ -83,10 +89,10 @@ def dumps(value: Any) -> bytes:
 
 
 @contextmanager
-def _by_value(modules: Iterable[Any]) -> Iterator[None]:
+def _by_value(names: Iterable[str]) -> Iterator[None]:
     already = cloudpickle.list_registry_pickle_by_value()
-    added = {module for module in modules if module.__name__ not in already}
-    added = {module for module in added if sys.modules.get(module.__name__) is module}
+    named = {name: sys.modules.get(name) for name in names if name not in already}
+    added = [module for name, module in named.items() if module and module.__name__ == name]
     for module in added:
         cloudpickle.register_pickle_by_value(module)
     try:

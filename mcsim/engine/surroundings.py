@@ -10,8 +10,10 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from functools import cache
 from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -41,6 +43,7 @@ def surroundings(on_compile: Callable[[bool], None]) -> Iterator[list[str]]:
     global _running
     with _lock:
         if not _running:
+            _keep_freed_memory()
             _shared.enter_context(environment(_ONE_THREAD))
             _shared.enter_context(threadpool_limits(1, "blas"))
             _shared.enter_context(_recording_warnings())
@@ -72,6 +75,15 @@ def environment(variables: Mapping[str, str]) -> Iterator[None]:
                 os.environ.pop(name, None)
             else:
                 os.environ[name] = value
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Stop glibc from returning a replication's arrays to the system, only to fault them in again.
+
+    It keeps up to twice the size of the largest allocation freed so far (see mallopt(3)).
+    """
+    np.empty(30 << 20, dtype=np.uint8)
 
 
 @contextmanager

@@ -20,7 +20,7 @@ _NOTE_WIDTH = 100
 
 def as_text(table: Table) -> str:
     """Aligned text, cut into panels if it is wider than the terminal."""
-    width = shutil.get_terminal_size((140, 0)).columns
+    width = shutil.get_terminal_size((160, 0)).columns
     panels = ["\n".join(lines) for lines in _panels(table, width, 0)]
     notes = [textwrap.fill(escaping.one_line(n), min(width, _NOTE_WIDTH)) for n in table.notes]
     return "\n".join([escaping.one_line(table.title), "", "\n\n".join(panels), *notes])

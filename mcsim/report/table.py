@@ -1,5 +1,6 @@
 """A table with nested rows and columns, apart from any format."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
@@ -10,6 +11,8 @@ import pandas as pd
 from mcsim.study.values import label_text
 
 Key = tuple[str, ...]
+
+_WORD = re.compile(r"(?!(true|false|null|none|yes|no)$)[^\W\d][\w ]*")
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,10 @@ class Table:
         """For each column factor, its headings with the number of columns that each spans."""
         for depth, factor in enumerate(self.column_factors):
             groups = groupby(self.column_keys, key=lambda key: key[: depth + 1])
-            yield [(heading(factor, key[depth]), len(list(group))) for key, group in groups]
+            # Words such as "normal" need no factor's name, and it would make the columns wide.
+            words = all(_WORD.fullmatch(key[depth]) for key in self.column_keys)
+            name = "" if words else factor
+            yield [(heading(name, key[depth]), len(list(group))) for key, group in groups]
 
     def body(self) -> Iterator[tuple[list[str], list[Entry], bool]]:
         """Each row: its labels less those that repeat, its entries, and if it opens a group."""

@@ -7,6 +7,7 @@ values, runs whichever codec a store names, pickle included, and costs ten times
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,8 @@ from numpy.typing import NDArray
 from mcsim.errors import InputError
 from mcsim.study.grid import Grid
 
-COMPRESSOR = Zstd(level=1, checksum=True)
+# A negative level skips entropy coding, which gains little on doubles and is most of the cost.
+COMPRESSOR = Zstd(level=-1, checksum=True)
 TEXT_CODEC = VLenUTF8()
 STATUS = "status"
 MESSAGES = ("error", "warning")
@@ -67,7 +69,7 @@ class ChunkedArray:
     shape: tuple[int, ...]
     length: int
 
-    @property
+    @cached_property
     def dtype(self) -> np.dtype[Any]:
         """Bytes for the status, text for messages, and little-endian doubles for outputs."""
         name = self.folder.name
@@ -80,8 +82,10 @@ class ChunkedArray:
 
     def path(self, row: int, index: int) -> Path:
         """The file of a row's `index`-th chunk."""
-        place = np.unravel_index(row, self.grid.shape[: len(self.grid.row_axes)])
-        parts = [*place, *[0] * len(self.grid.column_axes), index, *[0] * len(self.shape)]
+        parts = [*[0] * len(self.grid.column_axes), index, *[0] * len(self.shape)]
+        for axis in reversed(self.grid.row_axes):
+            row, place = divmod(row, len(axis.labels))
+            parts.insert(0, place)
         return self.folder / ".".join(map(str, parts))
 
     def spans(self, start: int, stop: int) -> Iterator[tuple[int, slice, slice]]:
@@ -96,7 +100,7 @@ class ChunkedArray:
         return np.full((self.grid.columns, self.length, *self.shape), self.fill, self.dtype)
 
     def read(self, row: int, index: int, *, required: bool) -> NDArray[Any]:
-        """A writable chunk; shape (columns, length, *shape)."""
+        """A chunk, which may be read-only; shape (columns, length, *shape)."""
         path = self.path(row, index)
         try:
             stored = path.read_bytes()
@@ -108,7 +112,7 @@ class ChunkedArray:
             raw = COMPRESSOR.decode(stored)
             text = self.dtype.kind == "O"
             flat = TEXT_CODEC.decode(raw) if text else np.frombuffer(raw, self.dtype)
-            return np.array(flat).reshape(self.grid.columns, self.length, *self.shape)
+            return np.asarray(flat).reshape(self.grid.columns, self.length, *self.shape)
         except (RuntimeError, ValueError, MemoryError, SystemError):
             raise DamagedChunkError(path, "damaged") from None
 
@@ -120,7 +124,8 @@ class ChunkedArray:
     def update(self, row: int, columns: NDArray[np.intp], start: int, values: NDArray[Any]) -> None:
         """Write values of shape (columns, replications, *shape) from replication `start` on."""
         for index, within, part in self.spans(start, start + values.shape[1]):
-            chunk = self.read(row, index, required=False)
+            replaces_all = values[:, part].shape[:2] == (self.grid.columns, self.length)
+            chunk = self.blank() if replaces_all else self.read(row, index, required=False).copy()
             chunk[columns, within] = values[:, part]
             self.write(row, index, chunk)
 
@@ -128,6 +133,6 @@ class ChunkedArray:
         """Reset replications start..stop to the fill value, in the chunks that exist."""
         for index, within, _ in self.spans(start, stop):
             if self.path(row, index).exists():
-                chunk = self.read(row, index, required=True)
+                chunk = self.read(row, index, required=True).copy()
                 chunk[columns, within] = self.fill
                 self.write(row, index, chunk)

@@ -3,6 +3,7 @@
 import json
 import platform
 from dataclasses import dataclass, field
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any, Self
@@ -90,6 +91,7 @@ def is_store(path: Path) -> bool:
         return any(path.glob(f"*/{STATUS}/.zarray")) and any(path.glob("*/replication/.zarray"))
 
 
+@cache
 def package_versions() -> dict[str, str]:
     """The versions that results may depend on."""
     versions = {"mcsim": VERSION, "python": platform.python_version()}

@@ -21,6 +21,7 @@ class Store:
     path: Path
     manifest: Manifest
     grids: dict[str, Grid] = field(init=False)
+    _arrays: dict[tuple[str, str], ChunkedArray] = field(init=False, default_factory=dict)
 
     def __post_init__(self) -> None:
         experiment = self.manifest.experiment
@@ -33,9 +34,11 @@ class Store:
 
     def array(self, method: str, name: str) -> ChunkedArray:
         """One variable of one method."""
-        layout = self.manifest.arrays[method][name]
-        folder = self.path / method / name
-        return ChunkedArray(folder, self.grids[method], tuple(layout["shape"]), layout["chunk"])
+        if (method, name) not in self._arrays:
+            layout, folder = self.manifest.arrays[method][name], self.path / method / name
+            shape, length = tuple(layout["shape"]), layout["chunk"]
+            self._arrays[method, name] = ChunkedArray(folder, self.grids[method], shape, length)
+        return self._arrays[method, name]
 
     def status(self, method: str, cells: NDArray[np.intp], replications: int) -> NDArray[np.int8]:
         """The status of cells given by flat index, -1 for none; shape (cells, replications)."""
@@ -56,7 +59,8 @@ class Store:
                 keep = wanted[positions, part]
                 if keep.any():
                     values = array.read(row, index, required=True)[columns, within]
-                    values[~keep] = array.fill
+                    if not keep.all():
+                        values[~keep] = array.fill
                     gathered[positions, part] = values
         return gathered
 

@@ -5,16 +5,24 @@ no stream depends on which others were used.
 """
 
 import json
+from functools import lru_cache
 from hashlib import blake2b
 from typing import Any
 
 import numpy as np
 from numpy.random.bit_generator import ISpawnableSeedSequence
 
+_from_bytes = int.from_bytes  # looked up once, since it runs four times per replication
+
 
 def stream_key(seed: int, design_cell: str, method: str | None) -> bytes:
     """The part of an address that all replications share; `method` is None for the design."""
     return blake2b(json.dumps([seed, design_cell, method]).encode(), digest_size=32).digest()
+
+
+@lru_cache(maxsize=256)
+def _hasher(key: bytes) -> blake2b:
+    return blake2b(key, digest_size=32)
 
 
 class Streams(ISpawnableSeedSequence):
@@ -35,11 +43,12 @@ class Streams(ISpawnableSeedSequence):
 
     def at(self, key: bytes, replication: int) -> np.random.Generator:
         """The generator at the start of a stream. Batches of replications have negative numbers."""
-        address = key + replication.to_bytes(8, "little", signed=True)
-        self._address = digest = blake2b(address, digest_size=32).digest()
+        hasher = _hasher(key).copy()
+        hasher.update(replication.to_bytes(8, "little", signed=True))
+        self._address = digest = hasher.digest()
         self._spawner = None
-        self._position["state"] = int.from_bytes(digest[:16], "little")
-        self._position["inc"] = int.from_bytes(digest[16:], "little") | 1
+        self._position["state"] = _from_bytes(digest[:16], "little")
+        self._position["inc"] = _from_bytes(digest[16:], "little") | 1
         self._bits.state = self._state
         return self._generator
 

@@ -156,7 +156,8 @@ class _FolderFinder:
 
 def _forget_outdated_modules(folder: Path) -> None:
     """Drop the modules of earlier studies if one was edited or came from another folder."""
-    ours = {name: module for name, module in user_modules().items() if _SOURCE in vars(module)}
+    loaded = list(sys.modules.items())
+    ours = {name: module for name, module in loaded if _SOURCE in getattr(module, "__dict__", ())}
     for name, module in ours.items():
         file = Path(vars(module)["__file__"])
         top = folder / name.partition(".")[0]

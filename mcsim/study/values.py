@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 from numbers import Integral, Real
 from typing import Any, TypeAlias
 
@@ -93,7 +94,8 @@ def matches(label: Any, wanted: Any) -> bool:
     """Whether a label is the wanted value, or one of a list of them, however it is spelled."""
     if isinstance(wanted, list | tuple) and not isinstance(label, list | tuple):
         return any(matches(label, choice) for choice in wanted) or label == identity(wanted)
-    return _spelling(label) == _spelling(wanted)
+    spell = _known_spelling if {type(label), type(wanted)} <= {str, int, float} else _spelling
+    return spell(label) == spell(wanted)
 
 
 def _spelling(value: Any) -> str:
@@ -105,6 +107,9 @@ def _spelling(value: Any) -> str:
             return str(value)
     # Twelve digits, so that 0.3 finds the 0.30000000000000004 of a computed range.
     return f"{float(value) + 0.0:.12g}" if is_number(value) else identity(value)
+
+
+_known_spelling = lru_cache(maxsize=1 << 14)(_spelling)
 
 
 def _whole_floats_as_ints(value: Any) -> Any:

@@ -1,15 +1,25 @@
 """Measuring CPU time and memory."""
 
 import multiprocessing
+import os
+import subprocess
 import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 # What was measured, the figure, and its unit.
 Measurement: TypeAlias = tuple[str, float, str]
+
+
+class Usage(NamedTuple):
+    """What a command took: CPU time over all its processes, and the memory of the largest."""
+
+    wall: float
+    cpu: float
+    megabytes: float
 
 
 def cpu_seconds(call: Callable[[], object], repeats: int = 3, *, warm_up: bool = True) -> float:
@@ -51,3 +61,20 @@ def _measure(
     if warm_up is not None:
         warm_up()
     return cpu_seconds(call, repeats=1, warm_up=False), peak_megabytes()
+
+
+def command(*arguments: str, **variables: str) -> Usage:
+    """Run mcsim as a user would, with further environment variables."""
+    started = time.perf_counter()
+    process = subprocess.Popen(
+        [sys.executable, "-m", "mcsim", *arguments],
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        env={**os.environ, **variables},
+    )
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, process.args)
+    megabytes = usage.ru_maxrss / 1024 ** (2 if sys.platform == "darwin" else 1)
+    return Usage(time.perf_counter() - started, usage.ru_utime + usage.ru_stime, megabytes)

@@ -95,9 +95,8 @@ def test_markdown_renders_the_labels_as_they_are(store):
     assert all(text in rendered for text in (NAME, "_wide", *LABELS))
 
 
+@pytest.mark.programs
 def test_latex_compiles_with_booktabs_alone(store):
-    if shutil.which("pdflatex") is None:
-        pytest.fail("pdflatex is needed; .ci/run installs it") if os.getenv("CI") else pytest.skip()
     body = power(store, "latex", title=NAME) + mcsim.table(store, format="latex")
     document = (
         rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}{body}\end{{document}}"
@@ -157,10 +156,10 @@ class Page(HTMLParser):
         self.text += data
 
 
+@pytest.mark.programs
 def test_the_report_in_a_browser(store, cli, paper, folder):
     chromium = shutil.which("chromium") or shutil.which("google-chrome")
-    if chromium is None:
-        pytest.fail("chromium is needed; .ci/run installs it") if os.getenv("CI") else pytest.skip()
+    assert chromium, "this test needs Chromium on the PATH"
     cli("reproduce", paper, "cluster=serial")
     shutil.copytree(store, "results/awkward.zarr")
     assert cli("report", "results").out == "results/report.html\n"

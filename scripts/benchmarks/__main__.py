@@ -1,0 +1,29 @@
+"""Runs the benchmarks in one go, and prints a Markdown table for each section."""
+
+import os
+import platform
+import sys
+from importlib import import_module
+
+from mcsim.errors import unknown
+from mcsim.store.manifest import package_versions
+from mcsim.study.catalogue import paper_files
+
+SECTIONS = ("replication", "start", "engine", "scale", *paper_files())
+
+
+def main(sections: list[str]) -> None:
+    """Run the named sections, or all."""
+    for section in set(sections).difference(SECTIONS):
+        sys.exit(str(unknown("section", section, SECTIONS)))
+    versions = ", ".join(f"{name} {version}" for name, version in package_versions().items())
+    print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores; {versions}")
+    for section in sections or SECTIONS:
+        print(f"\n### {section}\n\n| Measured | Figure | Unit |\n|:--|--:|:--|")
+        for what, figure, unit in import_module(f"scripts.benchmarks.{section}").measurements():
+            text = f"{figure:,.0f}" if figure >= 100 else f"{figure:.3g}"
+            print(f"| {what} | {text} | {unit} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
