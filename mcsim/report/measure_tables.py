@@ -49,7 +49,7 @@ def tables(
         known = configured(results.config, trusted=results.trusted)
         names = [each for each, node in declared.items() if _can_compute(node or {}, known)]
         return [table for each in names for table in tables(results, each, layout, options)]
-    spec = {**(declared.get(name) or {}), **layout}
+    spec = overlay(declared.get(name), layout)
     check_layout(results.experiment, spec, "table")
     frame = evaluate(results, choose(results, spec.get("measures"), options), spec.get("where"))
     title = spec.get("title") or name or results.config["name"]
@@ -76,6 +76,12 @@ def check_layout(experiment: Experiment, spec: Mapping[str, Any], where: str) ->
     if len(set(nested)) < len(nested):
         raise InputError(f"{where}: a factor stands twice in rows and columns")
     checks.whole_number(f"{where}.digits", spec.get("digits", 3), 0)
+
+
+def overlay(declared: Mapping[str, Any] | None, given: Mapping[str, Any]) -> dict[str, Any]:
+    """A study's table or plot under a caller's options, whose conditions add to its own."""
+    conditions = [as_mapping(each.get("where"), "where") for each in (declared or {}, given)]
+    return {**(declared or {}), **given, "where": {**conditions[0], **conditions[1]}}
 
 
 def as_list(given: Any) -> list[Any]:

@@ -2,7 +2,7 @@
 
 import keyword
 import sys
-from importlib.util import find_spec
+from importlib.machinery import PathFinder
 from pathlib import Path
 
 from mcsim.errors import InputError
@@ -17,8 +17,8 @@ def create_study(folder: Path) -> Path:
         raise InputError(
             f"{name!r} cannot name a Python module; use letters, digits and _, as in my_study"
         )
-    installed = None if name in sys.stdlib_module_names else find_spec(name)
-    if name in sys.stdlib_module_names or (installed and installed.origin):
+    installed = PathFinder.find_spec(name)
+    if name in (*sys.stdlib_module_names, "mcsim") or (installed and installed.origin):
         raise InputError(f"a Python module is already called {name}; choose another name")
     files = [folder / f"{name}{ending}" for ending in (".yaml", ".py")]
     for file in files:

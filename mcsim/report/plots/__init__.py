@@ -7,6 +7,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from mcsim.errors import InputError, unknown
+from mcsim.report.measure_tables import overlay
 from mcsim.report.plot_specs import KINDS, check_plot
 from mcsim.report.plots import of_measures, of_replications
 from mcsim.report.plots.canvas import save
@@ -29,7 +30,7 @@ def draw(results: Results, name: str, options: Mapping[str, Any]) -> Figure:
     declared = results.config.get("plots") or {}
     if name not in declared and name not in KINDS:
         raise unknown("plot", name, {**declared, **KINDS})
-    spec = {"kind": name, **(declared.get(name) or {}), **options}
+    spec = {"kind": name, **overlay(declared.get(name), options)}
     check_plot(results.experiment, spec, f"plot {name}")
     try:
         return _DRAW[spec["kind"]](results, spec)
