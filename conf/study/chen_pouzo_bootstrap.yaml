@@ -13,7 +13,6 @@ methods:
     penalty_interval: [-1, 1]
     draws: 450
     weights: multinomial
-    pvalue_cut: 0.1  # the highest level; 1 gives every p-value in full
 measures:
   rejection_frequency:
 replications: 150

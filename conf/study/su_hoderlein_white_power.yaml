@@ -2,8 +2,6 @@
 defaults:
   - design: su_hoderlein_white
   - method@methods.monotonicity: monotonicity
-methods:
-  monotonicity: {pvalue_cut: 0.1}  # the highest level in the table
 sweep:
   design.dgp: [4, 5, 6, 7, 8]
   design.n: [20, 40, 60]

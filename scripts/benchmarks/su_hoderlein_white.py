@@ -35,17 +35,17 @@ def measurements() -> Iterator[Measurement]:
         yield f"{what}, peak memory", megabytes, "MB"
 
 
-def _replication(dgp: int, n: int, periods: int, pvalue_cut: float = 1.0) -> None:
+def _replication(dgp: int, n: int, periods: int) -> None:
     rng = np.random.default_rng(1)
     n_bins, reading = zip(*_SETTINGS, strict=True)
     sample = panel(rng, dgp=dgp, n=n, periods=periods)
-    study.monotonicity(sample, rng, n_bins=n_bins, reading=reading, pvalue_cut=pvalue_cut)
+    study.monotonicity(sample, rng, n_bins=n_bins, reading=reading)
 
 
 def _replication_of_every_design() -> None:
     for dgp in range(1, 9):
         for n, periods in _SIZES:
-            _replication(dgp, n, periods, pvalue_cut=0.1)
+            _replication(dgp, n, periods)
 
 
 def _plain_replication() -> None:

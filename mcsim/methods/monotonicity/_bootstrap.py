@@ -31,12 +31,8 @@ def bootstrap(
     model: NullModel,
     draws: int,
     rng: np.random.Generator,
-    pvalue_cut: float = 1.0,
 ) -> Bootstrap:
-    """Steps 3 to 5 of section 2.4. The random draws do not depend on the weighting.
-
-    A setting whose p-value has reached `pvalue_cut` gets that value, and its remaining J* are NaN.
-    """
+    """Steps 3 to 5 of section 2.4. The random draws do not depend on the weighting."""
     draws = check_count("draws", draws)
     n = len(y)
     every_row = np.arange(y.size, dtype=np.uint32)[None]
@@ -46,26 +42,18 @@ def bootstrap(
 
     seeds = rng.integers(2**64, size=draws, dtype=np.uint64)
     cells = rng.integers(model.outcomes.shape[1], size=(draws, n), dtype=np.uint32)
-    drawn = np.full((draws, len(statistic)), np.nan)
-    reached, undecided = np.zeros(len(statistic)), np.arange(len(statistic))
+    drawn = np.empty((draws, len(statistic)))
     step = _DRAWS_PER_VECTOR * max(1, _OBSERVATIONS_PER_BLOCK // (_DRAWS_PER_VECTOR * y.size))
     for start in range(0, draws, step):
         block = slice(start, start + step)
         means = weighting.means(*model.resample(seeds[block], cells[block]))
-        statistics = np.subtract(*distance_and_bias(means, weighting.starts))
-        drawn[block, undecided] = statistics
-        reached[undecided] += (statistics >= statistic[undecided]).sum(axis=0)
-        below_cut = reached[undecided] / draws < pvalue_cut
-        if not below_cut.any():
-            break
-        if isinstance(weighting, BinWeighting) and not below_cut.all():
-            undecided, weighting = undecided[below_cut], weighting.only(below_cut)
+        drawn[block] = np.subtract(*distance_and_bias(means, weighting.starts))
 
     return Bootstrap(
         distance=distance / n**4,
         bias=bias / n**4,
         statistic=statistic / n**4,
-        pvalue=np.minimum(reached / draws, pvalue_cut),
+        pvalue=(drawn >= statistic).sum(axis=0) / draws,
         bootstrap_statistics=drawn / n**4,
     )
 

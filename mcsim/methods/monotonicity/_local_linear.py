@@ -42,7 +42,6 @@ def local_linear_fit(y: Array, x: Array, ranks: Array, bandwidth: Array, grid_si
 
     y (N, T), x (N, T, d), ranks (N,), bandwidth (d + 1,). Returns shape (grid_size, NT).
     """
-    _keep_freed_memory()
     n, periods, d = x.shape
     centre = y.mean()
     z = np.array([(x[..., k] - x[..., k].mean()).ravel() / bandwidth[k] for k in range(d)])
@@ -68,15 +67,6 @@ def local_linear_fit(y: Array, x: Array, ranks: Array, bandwidth: Array, grid_si
             "the local-linear fit has no data near some grid points; use a larger bandwidth"
         )
     return np.tile(fit, n) if common else fit
-
-
-@cache
-def _keep_freed_memory() -> None:
-    """Stop glibc from returning each block's arrays to the system, only to fault them in again.
-
-    It keeps up to twice the size of the largest allocation freed so far (see mallopt(3)).
-    """
-    np.empty(2**24, dtype=np.uint8)
 
 
 class _Moments:

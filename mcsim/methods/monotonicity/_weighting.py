@@ -5,10 +5,8 @@ numbers, (samples, N, T). The means, (weights, N, samples), are right up to a po
 each weight, which does not change the units' ranks.
 """
 
-from collections.abc import Callable, Iterable, Sequence
-from copy import copy
-from itertools import compress
-from typing import Self, TypeAlias
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,8 +31,7 @@ class BinWeighting:
         most = max(binning.n_bins for binning in binnings)
         if most > rows:
             raise InputError(f"n_bins is {most}, but there are only {rows} observations; use fewer")
-        self._binnings = tuple(binnings)
-        self._bins = lay_out_bins(self._binnings, rows)
+        self._bins = lay_out_bins(tuple(binnings), rows)
         self._ordered = np.sort(self._index(np.arange(rows, dtype=np.uint32)[None])[0])
         first, last = self._bins.positions[0, [0, -1]]
         self._extent = self._ordered[first // 2], self._ordered[(last + rows) // 2]
@@ -43,13 +40,6 @@ class BinWeighting:
     def starts(self) -> Integers:
         """Where each setting's bins begin among the means; shape (settings + 1,)."""
         return self._bins.starts
-
-    def only(self, wanted: Iterable[bool]) -> Self:
-        """A copy with just the settings marked as wanted."""
-        fewer = copy(self)
-        fewer._binnings = tuple(compress(self._binnings, wanted))
-        fewer._bins = lay_out_bins(fewer._binnings, self._x.shape[1])
-        return fewer
 
     def means(self, rows: Indices, y: Integers) -> Array:
         """The means in bins whose index and cuts come from the sample itself."""

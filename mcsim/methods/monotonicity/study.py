@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mcsim.errors import InputError
-from mcsim.methods._inputs import Array, check_number, sample_field
+from mcsim.methods._inputs import Array, sample_field
 from mcsim.methods.monotonicity._bins import BinShape, Divisor
 from mcsim.methods.monotonicity._bootstrap import bootstrap
 from mcsim.methods.monotonicity._fixed_t import fixed_t_monotonicity_test
@@ -34,18 +34,13 @@ def monotonicity(
     smoothing: float | None = None,
     grid_size: int = 40,
     draws: int = 200,
-    pvalue_cut: float = 1.0,
 ) -> dict[str, Array]:
     """Su, Hoderlein and White's test of monotonicity in an unobservable.
 
     The options are those of `monotonicity_test`, whose warnings about the data are not raised. One
     null fit and one set of draws serve all settings of the bins; a single entry applies to all.
-
-    A setting stops counting once its p-value has reached `pvalue_cut`, and reports that value. This
-    changes no rejection at a level up to the cut.
     """
     y, x = as_panel(sample_field(sample, "y"), sample_field(sample, "x"))
-    cut = min(check_number("pvalue_cut", pvalue_cut, above=0), 1.0)
     options: list[Sequence[Any]] = [n_bins, reading, bin_shape, divisor]
     count = max(map(len, options))
     if any(len(option) not in (1, count) for option in options):
@@ -57,12 +52,8 @@ def monotonicity(
         y, x, bandwidth=bandwidth, bandwidth_n=bandwidth_n, smoothing=smoothing, grid_size=grid_size
     )
     weighting = BinWeighting(x, binnings, standardise=standardise)
-    outcome = bootstrap(y, weighting, model, draws, rng, cut)
-    return {
-        "statistic": outcome.statistic,
-        "pvalue": outcome.pvalue,
-        "pvalue_cut": np.full(count, cut),
-    }
+    outcome = bootstrap(y, weighting, model, draws, rng)
+    return {"statistic": outcome.statistic, "pvalue": outcome.pvalue}
 
 
 def fixed_t_monotonicity(

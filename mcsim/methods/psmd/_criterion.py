@@ -14,7 +14,7 @@ from mcsim.methods._inputs import Array
 from mcsim.methods._weights import Resampling, draw_weights
 from mcsim.methods.psmd._bases import Basis, Curve
 
-_WEIGHTS_PER_BLOCK = 2**15  # bounds the memory of a bootstrap, and the waste if it stops early
+_WEIGHTS_PER_BLOCK = 2**15  # bounds the memory of a bootstrap
 
 
 class Solution(NamedTuple):

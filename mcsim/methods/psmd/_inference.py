@@ -80,28 +80,18 @@ def wald_test(
 
 
 def sqlr_tests(
-    profile: Profile,
-    nulls: Sequence[ArrayLike],
-    bootstrap: Bootstrap | None,
-    pvalue_cut: float = 1.0,
+    profile: Profile, nulls: Sequence[ArrayLike], bootstrap: Bootstrap | None
 ) -> list[SieveTest]:
-    """The SQLR test of each null.
-
-    One set of draws serves them all, and ends once every p-value is sure to reach `pvalue_cut`.
-    """
+    """The SQLR test of each null. One set of draws serves them all."""
     streams = tee(profile.bootstrap(bootstrap) if bootstrap else (), len(nulls))
     return [
-        _sqlr_test(profile, null, bootstrap, draws, pvalue_cut)
+        _sqlr_test(profile, null, bootstrap, draws)
         for null, draws in zip(nulls, streams, strict=True)
     ]
 
 
 def _sqlr_test(
-    profile: Profile,
-    null: ArrayLike,
-    bootstrap: Bootstrap | None,
-    draws: Iterable[float],
-    pvalue_cut: float,
+    profile: Profile, null: ArrayLike, bootstrap: Bootstrap | None, draws: Iterable[float]
 ) -> SieveTest:
     values = _as_null(profile.parameter, null)
     rise = profile.rise(values)
@@ -116,7 +106,7 @@ def _sqlr_test(
     elif statistic == 0:
         pvalue = 1.0  # no draw is negative
     else:
-        pvalue = _share_at_least(draws, statistic, bootstrap.draws, pvalue_cut)
+        pvalue = _share_at_least(draws, statistic, bootstrap.draws)
     return SieveTest(
         name="Sieve quasi likelihood ratio test",
         functionals=profile.parameter.names,
@@ -197,18 +187,9 @@ def _chi_square_pvalue(statistic: float, degrees: int) -> float:
     return float(chdtrc(degrees, statistic))
 
 
-def _share_at_least(
-    draws: Iterable[float], statistic: float, total: int, cut: float = 1.0
-) -> float:
-    """The bootstrap p-value, or a lower bound on it of at least `cut`."""
-    if isnan(statistic):
-        return nan
-    count = 0
-    for draw in draws:
-        count += not draw < statistic  # a draw without a fit is NaN, and counts against rejection
-        if count / total >= cut:
-            break
-    return count / total
+def _share_at_least(draws: Iterable[float], statistic: float, total: int) -> float:
+    """The bootstrap p-value. A draw without a fit is NaN, and counts against rejection."""
+    return nan if isnan(statistic) else sum(not draw < statistic for draw in draws) / total
 
 
 def _critical_value(confidence: float, draws: Array | None) -> Array:

@@ -18,7 +18,7 @@ from typing import Any, Literal, TypeAlias, get_args
 import numpy as np
 
 from mcsim.errors import InputError
-from mcsim.methods._inputs import Array, check_choice, check_number, sample_field
+from mcsim.methods._inputs import Array, check_choice, sample_field
 from mcsim.methods._weights import Resampling
 from mcsim.methods.psmd import _functionals as functionals
 from mcsim.methods.psmd import _inference as inference
@@ -79,7 +79,6 @@ def sqlr_test(
     drift: Sequence[float] = (0.0,),
     draws: int | None = None,
     weights: Resampling = "multinomial",
-    pvalue_cut: float = 1.0,
     quantile: float | None = None,
     functional: FunctionalName = "value",
     at: float | Sequence[float] = 0.0,
@@ -95,11 +94,8 @@ def sqlr_test(
 ) -> dict[str, Array]:
     """The SQLR test that the functional equals ``null_value + drift / sqrt(n)``.
 
-    A bootstrap stops once its p-value is sure to be at least `pvalue_cut`, which changes no
-    rejection at a level up to that. Returns `estimate`, `statistic`, `unclipped`, `pvalue` and
-    `pvalue_cut`.
+    Returns `estimate`, `statistic`, `unclipped` and `pvalue`.
     """
-    pvalue_cut = min(check_number("pvalue_cut", pvalue_cut, above=0), 1.0)
     spec = specify(
         sieve, dim, instruments, instrument_dim, penalty, penalty_derivatives, penalty_interval
     )
@@ -108,10 +104,9 @@ def sqlr_test(
     parameter = functionals.bind(_functional(functional, _frozen(at)), criterion.curve)
     bootstrap = inference.plan_bootstrap(draws, weights, rng, needed=not criterion.is_optimal)
     nulls = [centre + offset / sqrt(data.n) for centre, offset in _side_by_side(null_value, drift)]
-    tests = inference.sqlr_tests(Profile(criterion, parameter), nulls, bootstrap, pvalue_cut)
+    tests = inference.sqlr_tests(Profile(criterion, parameter), nulls, bootstrap)
     names = ("estimate", "statistic", "unclipped", "pvalue")
-    outputs = {name: np.array([getattr(test, name) for test in tests]) for name in names}
-    return {**outputs, "pvalue_cut": np.full(len(tests), pvalue_cut if bootstrap else 1.0)}
+    return {name: np.array([getattr(test, name) for test in tests]) for name in names}
 
 
 @shared(

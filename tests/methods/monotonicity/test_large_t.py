@@ -110,17 +110,6 @@ def test_a_setting_does_not_depend_on_the_others_in_a_study():
         study.monotonicity(sample, RNG, n_bins=[2, 3, 4], reading=reading)
 
 
-def test_stopping_at_a_cut_changes_no_pvalue_below_it():
-    settings = {"n_bins": [2, 3, 6, 10] * 2, "reading": ["printed"] * 4 + ["tables"] * 4}
-    full = study.monotonicity({"y": Y, "x": X}, np.random.default_rng(2), **settings)["pvalue"]
-    for cut in (0.005, np.median(full), full.max()):
-        outputs = study.monotonicity(
-            {"y": Y, "x": X}, np.random.default_rng(2), pvalue_cut=cut, **settings
-        )
-        assert_array_equal(outputs["pvalue"], np.minimum(full, cut))
-        assert_array_equal(outputs["pvalue_cut"], cut)
-
-
 def test_no_square_matrix_of_the_observations_is_held():
     rng = np.random.default_rng(3)
     y, x = rng.normal(size=(20, 300)), rng.normal(size=(20, 300, 2))

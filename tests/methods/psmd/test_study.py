@@ -60,7 +60,7 @@ def test_estimate_agrees_with_the_public_function(sample):
     [
         (study.t_test, T_SETTINGS, {}),
         (study.t_test, T_SETTINGS, {"draws": 30}),
-        (study.sqlr_test, SQLR_SETTINGS, {"quantile": 0.5, "draws": 30, "pvalue_cut": 0.2}),
+        (study.sqlr_test, SQLR_SETTINGS, {"quantile": 0.5, "draws": 30}),
     ],
 )
 def test_a_setting_does_not_depend_on_its_company(sample, method, settings, options):
@@ -69,17 +69,6 @@ def test_a_setting_does_not_depend_on_its_company(sample, method, settings, opti
         subset = {name: [values[j] for j in chosen] for name, values in settings.items()}
         for name, values in call(method, sample, at=3.0, **subset, **options).items():
             assert_array_equal(values, together[name][chosen])
-
-
-def test_stopping_early_keeps_every_pvalue_below_the_cut(sample):
-    options = {"at": 3.0, "null_value": np.linspace(0.05, 0.3, 26).tolist(), "draws": 200}
-    full = call(study.sqlr_test, sample, **options)
-    cut = call(study.sqlr_test, sample, pvalue_cut=0.1, **options)
-    assert ((full["pvalue"] > 0) & (full["pvalue"] < 0.1)).any()
-    assert (full["pvalue"] > 0.1).any()
-    assert_array_equal(cut["pvalue"], np.minimum(full["pvalue"], 0.1))
-    assert set(full["pvalue_cut"]) == {1.0}
-    assert set(cut["pvalue_cut"]) == {0.1}
 
 
 def test_a_functional_needs_the_right_kind_of_place(sample):
