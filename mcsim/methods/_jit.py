@@ -3,17 +3,24 @@
 import hashlib
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast, overload
 
 import numba
-from numba.extending import is_jitted
+from numba import types
+from numba.extending import is_jitted, lower_builtin, type_callable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Enough freedom to vectorise sums. NaN and infinity keep their meaning, unlike fastmath=True.
 _REORDER = {"reassoc", "contract", "nsz", "arcp"}
+
+# The hints below use parts of numba that it does not promise to keep. They change no result, so
+# a release that they have not been tried on gets plain kernels, which are slower.
+_NEWEST_TRIED = (0, 68)
+_TAKES_HINTS = tuple(numba.version_info.short) <= _NEWEST_TRIED
 
 
 @overload
@@ -46,13 +53,57 @@ def kernel(function: Any = None, /, *, reorder: bool = False, inline: bool = Fal
     return compile_lazily if function is None else compile_lazily(function)
 
 
+def lean_kernel(function: Function) -> Function:
+    """A kernel that does not count references to arrays, and so may not allocate any.
+
+    It suits code that passes many small arrays around, millions of times.
+    """
+    return _with_hints(kernel(function), _nrt=False)
+
+
+def lean_helper(function: Function) -> Function:
+    """A lean kernel that is inlined into other kernels. Python must never call it."""
+    return _with_hints(kernel(inline=True)(function), _nrt=False, no_cpython_wrapper=True)
+
+
+def _with_hints(compiled: Any, **options: bool) -> Any:
+    if _TAKES_HINTS and is_jitted(compiled):
+        compiled.targetoptions.update(options)
+    return compiled
+
+
+def _short_range() -> Callable[[int], range]:
+    def few(count: int) -> range:
+        return range(count)
+
+    def type_few(context: Any) -> Any:
+        return lambda count: types.range_state64_type if count == types.int64 else None
+
+    def lower_few(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.function.attributes.add("optsize")
+        return context.get_function(range, signature)(builder, arguments)
+
+    type_callable(few)(type_few)
+    lower_builtin(few, types.int64)(lower_few)
+    return few
+
+
+few: Callable[[int], range] = _short_range() if _TAKES_HINTS else range
+"""``range(count)`` in a kernel whose loops all have a handful of steps.
+
+It keeps the compiler from unrolling and vectorising that kernel's loops, which would double the
+time to compile and slow them down.
+"""
+
+
 def _cache_on_disk(compiled: Any, module: str) -> None:
     try:
         compiled.enable_caching()
     except RuntimeError:  # no folder is writable, so each process compiles for itself
         return
     # numba watches only the kernel's own file, and would miss an edit to a kernel that it calls.
-    compiled._cache._cache_file._source_stamp = _source_stamp(module)
+    with suppress(AttributeError):
+        compiled._cache._cache_file._source_stamp = _source_stamp(module)
 
 
 @cache

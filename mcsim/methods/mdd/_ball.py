@@ -3,7 +3,7 @@
 import numpy as np
 
 from mcsim.methods._inputs import Array
-from mcsim.methods.mdd._lean import few, lean_helper
+from mcsim.methods._jit import few, lean_helper
 
 _SMALLEST_PIVOT = 1e-150
 # On the length of theta. Scaling it onto the sphere then leaves an error of the square of this.

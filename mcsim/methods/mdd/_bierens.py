@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from mcsim.errors import InputError
 from mcsim.methods._inputs import Array, Seed, check_choice
+from mcsim.methods._jit import few, lean_kernel
 from mcsim.methods._weights import Multiplier, draw_multipliers
 from mcsim.methods.mdd._bootstrap import Fit, batch_size, warn_if_exact
 from mcsim.methods.mdd._inference import Inference, Tuning, read_tuning
-from mcsim.methods.mdd._lean import few, lean_kernel
 from mcsim.methods.mdd._minimax import Minimax, minimise_maxima, new_minimax
 from mcsim.methods.mdd._null import Family, Feature, Form, choose_sieve, read_hypothesis, restrict
 from mcsim.methods.mdd._panel import Panel, read_panel

@@ -8,10 +8,10 @@ import numpy as np
 
 from mcsim.errors import InputError
 from mcsim.methods._inputs import Array, warn
+from mcsim.methods._jit import few, lean_helper, lean_kernel
 from mcsim.methods._weights import Multiplier, draw_multipliers
 from mcsim.methods.mdd._criterion import Criterion, Expansion
 from mcsim.methods.mdd._grams import Indices
-from mcsim.methods.mdd._lean import few, lean_helper, lean_kernel
 from mcsim.methods.mdd._search import Search, minimise
 
 # Small batches let a curtailed test skip most of its costly draws.

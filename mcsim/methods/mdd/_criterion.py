@@ -14,8 +14,8 @@ import numpy as np
 
 from mcsim.errors import InputError
 from mcsim.methods._inputs import Array, check_choice
+from mcsim.methods._jit import few, lean_kernel
 from mcsim.methods.mdd._grams import Indices, ScalarGram, VectorGram
-from mcsim.methods.mdd._lean import few, lean_kernel
 from mcsim.methods.mdd._null import Family
 from mcsim.methods.mdd._panel import Panel
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.methods._inputs import Array
+from mcsim.methods._jit import few, lean_helper, lean_kernel
 from mcsim.methods.mdd._ball import dot, factorise, solve
-from mcsim.methods.mdd._lean import few, lean_helper, lean_kernel
 
 _TOLERANCE = 1e-9
 _ROUNDING = 1e-13

@@ -6,8 +6,8 @@ import numpy as np
 
 from mcsim.methods._inputs import Array
 from mcsim.methods._jit import kernel
+from mcsim.methods._linalg import dot
 from mcsim.methods.mdep._objective import Objective, evaluate
-from mcsim.methods.mdep._pairs import dot
 
 _SUFFICIENT_DECREASE = 1e-4
 _CURVATURE = 0.9

@@ -9,7 +9,8 @@ import numpy as np
 from mcsim.methods._inputs import Array
 from mcsim.methods._instruments import Indices, distances_from
 from mcsim.methods._jit import kernel
-from mcsim.methods.mdep._pairs import Pairs, dot
+from mcsim.methods._linalg import dot
+from mcsim.methods.mdep._pairs import Pairs
 
 # With fewer rows the Hall-Sheather bandwidth reaches past the end of the distribution.
 FEWEST_ROWS = 8

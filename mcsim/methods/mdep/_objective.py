@@ -13,8 +13,9 @@ import numpy as np
 from mcsim.methods._inputs import Array
 from mcsim.methods._instruments import Indices
 from mcsim.methods._jit import kernel
+from mcsim.methods._linalg import dot
 from mcsim.methods.mdep._model import Model
-from mcsim.methods.mdep._pairs import Pairs, dot, fill_signed_sums, rank
+from mcsim.methods.mdep._pairs import Pairs, fill_signed_sums, rank
 
 # No search goes further than this from the centre, so that an unbounded objective ends it.
 _WALL = 1e4

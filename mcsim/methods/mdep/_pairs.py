@@ -15,6 +15,7 @@ import numpy as np
 from mcsim.methods._inputs import Array
 from mcsim.methods._instruments import Indices, Instruments, distances_from
 from mcsim.methods._jit import kernel
+from mcsim.methods._linalg import dot
 
 Centring: TypeAlias = Literal["v", "u"]
 
@@ -131,12 +132,3 @@ def _distances_below_on_a_line(points: Array, codes: Indices, order: Indices, ou
             count_tree[node] += 1
             sum_tree[node] += own
             node += node & -node
-
-
-@kernel(reorder=True)
-def dot(left: Array, right: Array) -> float:
-    """The inner product over the length of left."""
-    total = 0.0
-    for j in range(len(left)):
-        total += left[j] * right[j]
-    return total

@@ -19,8 +19,8 @@ from mcsim.methods._inputs import (
     check_same_length,
     warn,
 )
+from mcsim.methods._linalg import orthonormalise
 from mcsim.methods._sieves import Sieve, interpolate
-from mcsim.methods.psmd._linalg import orthonormalise
 
 SieveKind: TypeAlias = Literal["spline", "polynomial"]
 

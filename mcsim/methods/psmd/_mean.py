@@ -10,9 +10,9 @@ import numpy as np
 from mcsim.errors import InputError
 from mcsim.methods._inputs import Array, check_choice, check_number
 from mcsim.methods._jit import kernel
+from mcsim.methods._linalg import dot, invert, project, solve, weighted_products
 from mcsim.methods.psmd._bases import Data, Specification
 from mcsim.methods.psmd._criterion import Criterion, Restriction
-from mcsim.methods.psmd._linalg import dot, invert, project, solve, weighted_products
 
 Weighting: TypeAlias = Literal["identity", "optimal"]
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from mcsim.methods._inputs import Array
 from mcsim.methods._jit import kernel
-from mcsim.methods.psmd._linalg import add_multiple, combine, diagonalise, dot, project
+from mcsim.methods._linalg import add_multiple, combine, diagonalise, dot, project
 from mcsim.methods.psmd._smooth import Problem, penalty_along
 
 _REACH = 2.0  # of a search on either side, in standard errors

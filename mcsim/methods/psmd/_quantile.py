@@ -14,10 +14,10 @@ import numpy as np
 
 from mcsim.errors import InputError
 from mcsim.methods._inputs import Array, check_choice, check_number, warn
+from mcsim.methods._linalg import invert
 from mcsim.methods._sieves import interpolate
 from mcsim.methods.psmd._bases import Data, Specification
 from mcsim.methods.psmd._criterion import Criterion, Restriction
-from mcsim.methods.psmd._linalg import invert
 from mcsim.methods.psmd._polish import polish, principal_axes
 from mcsim.methods.psmd._smooth import Problem, descend, linear_start
 

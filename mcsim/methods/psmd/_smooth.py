@@ -14,7 +14,7 @@ import numpy as np
 
 from mcsim.methods._inputs import Array
 from mcsim.methods._jit import kernel
-from mcsim.methods.psmd._linalg import add_multiple, combine, dot, project, solve, weighted_products
+from mcsim.methods._linalg import add_multiple, combine, dot, project, solve, weighted_products
 
 _MAX_STEPS = 50
 _MAX_HALVINGS = 12

@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mcsim.methods import psmd
+from mcsim.methods._linalg import diagonalise
 from mcsim.methods._weights import draw_weights
-from mcsim.methods.psmd._linalg import diagonalise
 from mcsim.methods.psmd._polish import _sorted_crossings
 from mcsim.methods.psmd._sqlr import Profile
 from tests.methods.psmd import plain

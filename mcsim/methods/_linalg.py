@@ -17,7 +17,7 @@ _SINGULAR = 1e-14  # the smallest Cholesky pivot, as a share of the largest diag
 
 @kernel(reorder=True, inline=True)
 def dot(left: Array, right: Array) -> float:
-    """The inner product of two vectors of one length."""
+    """The inner product, over the length of left."""
     total = 0.0
     for i in range(left.size):
         total += left[i] * right[i]
