@@ -4,4 +4,4 @@ columns:
   y: {help: the outcome}
   x: {help: the regressors, several: true}
 panel: {required: true, ordered: false}
-hidden: [unit, time, weights]
+hidden: [unit, time, weight_functions]

@@ -9,6 +9,7 @@ import numpy as np
 from mcsim.errors import InputError
 from mcsim.findings import Columns, Curve, Findings
 from mcsim.methods._regression import Coefficients
+from mcsim.methods._results import ConfidenceSet
 from mcsim.methods._summary import format_facts
 
 
@@ -35,11 +36,17 @@ def by_name(names: Sequence[str], result: Any) -> dict[str, dict[str, float]]:
     }
 
 
-def pvalue_profile(title: str, parameter: str, grid: Any, pvalues: Any, confidence: float) -> Curve:
+def set_values(found: ConfidenceSet) -> dict[str, Any]:
+    """What a confidence set for one parameter adds to the JSON."""
+    keys = ("lower", "upper", "pieces", "is_empty", "has_gaps", "touches_edge")
+    return {key: getattr(found, key) for key in keys}
+
+
+def pvalue_profile(title: str, parameter: str, found: ConfidenceSet) -> Curve:
     """The p-values whose excess over the level makes a confidence set."""
-    level = 1 - confidence
-    legend = f"level {level:.3g}: values at or above it form the {100 * confidence:g}% set"
-    return Curve(title, parameter, "p-value", grid, pvalues, legend, threshold=level)
+    level = 1 - found.confidence
+    legend = f"level {level:.3g}: values at or above it form the {100 * found.confidence:g}% set"
+    return Curve(title, parameter, "p-value", found.grid, found.pvalue, legend, threshold=level)
 
 
 class Equation:

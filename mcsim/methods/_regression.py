@@ -3,12 +3,11 @@
 import math
 from dataclasses import dataclass, field
 from statistics import NormalDist
-from typing import Any
 
 import numpy as np
 
 from mcsim.errors import InputError
-from mcsim.methods._inputs import Array, check_count, check_number, sample_field
+from mcsim.methods._inputs import Array, check_number
 from mcsim.methods._summary import format_columns, format_facts
 
 # A column is collinear if the columns before it leave less than this share of its length.
@@ -73,51 +72,10 @@ class Coefficients:
         return {"Observations": self.n, "Variance": self.variance}
 
 
-@dataclass(frozen=True)
-class HypothesisTest:
-    """The outcome of a test; `draws` is None unless the p-value comes from a bootstrap."""
-
-    method: str
-    null: str
-    statistic: float
-    pvalue: float
-    n: int
-    draws: int | None = None
-
-    def __str__(self) -> str:
-        return format_facts(
-            self.method,
-            {
-                "Null": self.null,
-                "Statistic": self.statistic,
-                "p-value": self.pvalue,
-                "Observations": self.n,
-                "Bootstrap draws": self.draws,
-            },
-        )
-
-
 def t_test(difference: float, se: float) -> tuple[float, float]:
     """The t-statistic and its two-sided normal p-value; NaN without a positive standard error."""
     statistic = float(difference / se) if se > 0 else math.nan
     return statistic, math.erfc(abs(statistic) / math.sqrt(2))
-
-
-def model_fields(sample: Any) -> tuple[Any, Any, Any]:
-    """The y, x and z of a simulated sample."""
-    return sample_field(sample, "y"), sample_field(sample, "x"), sample_field(sample, "z")
-
-
-def coefficient_outputs(fit: Coefficients, coefficient: int, null_value: float) -> dict[str, float]:
-    """What a study stores of a fit: one coefficient, and the t-test that it equals `null_value`."""
-    index = check_count("coefficient", coefficient, 0)
-    if index >= len(fit.names):
-        raise InputError(
-            f"coefficient counts from 0 and must be below {len(fit.names)}, not {coefficient!r}"
-        )
-    estimate, se = float(fit.estimate[index]), float(fit.se[index])
-    statistic, pvalue = t_test(estimate - check_number("null_value", null_value), se)
-    return {"estimate": estimate, "se": se, "statistic": statistic, "pvalue": pvalue}
 
 
 def check_regressors(x: Array, names: tuple[str, ...], *, constant_allowed: bool = False) -> None:

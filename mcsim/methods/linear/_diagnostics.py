@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from mcsim.errors import InputError
 from mcsim.methods._inputs import Array, Seed, as_matrix, check_count, warn
 from mcsim.methods._instruments import Instruments, prepare_instruments
-from mcsim.methods._regression import HypothesisTest
+from mcsim.methods._results import HypothesisTest
 from mcsim.methods._weights import draw_multipliers
 from mcsim.methods.linear._model import (
     NEGLIGIBLE,

@@ -2,10 +2,10 @@
 
 from mcsim.methods.mdd._bierens import bierens_confidence_set, bierens_test
 from mcsim.methods.mdd._mdd import mdd_confidence_set, mdd_test
-from mcsim.methods.mdd._results import ConfidenceSet, RestrictionTest
+from mcsim.methods.mdd._results import RestrictionSet, RestrictionTest
 
 __all__ = [
-    "ConfidenceSet",
+    "RestrictionSet",
     "RestrictionTest",
     "bierens_confidence_set",
     "bierens_test",

@@ -16,7 +16,7 @@ from mcsim.methods.mdd._inference import Inference, Tuning, read_tuning
 from mcsim.methods.mdd._minimax import Minimax, minimise_maxima, new_minimax
 from mcsim.methods.mdd._null import Family, Feature, Form, choose_sieve, read_hypothesis, restrict
 from mcsim.methods.mdd._panel import Panel, read_panel
-from mcsim.methods.mdd._results import ConfidenceSet, RestrictionTest
+from mcsim.methods.mdd._results import RestrictionSet, RestrictionTest
 
 _CENTRES = np.arange(1, 10) / 10
 _WIDTHS = np.array([0.05, 0.2])
@@ -90,7 +90,7 @@ def bierens_confidence_set(
     multiplier: Multiplier = "two_point",
     draws: int = 200,
     rng: Seed = None,
-) -> ConfidenceSet:
+) -> RestrictionSet:
     """The heights or slopes of g at a point that `bierens_test` does not reject.
 
     The parameters are those of `mdd_confidence_set`.

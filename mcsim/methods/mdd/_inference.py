@@ -15,7 +15,7 @@ from mcsim.methods._weights import Multiplier
 from mcsim.methods.mdd._bootstrap import Fit, count_limit
 from mcsim.methods.mdd._null import Family, radius_or_warn, read_penalty
 from mcsim.methods.mdd._panel import Panel
-from mcsim.methods.mdd._results import ConfidenceSet, RestrictionTest
+from mcsim.methods.mdd._results import RestrictionSet, RestrictionTest
 
 _PROBES, _ZOOMS, _GRID_POINTS = 41, 7, 201
 _ACTIVE = 1 - 1e-6
@@ -89,7 +89,7 @@ class Inference(ABC):
             phi_bound_active=bool((np.abs(phi) >= _ACTIVE * tuning.phi_bound).any()),
         )
 
-    def invert(self, grid: ArrayLike | None, confidence: float, profile: bool) -> ConfidenceSet:
+    def invert(self, grid: ArrayLike | None, confidence: float, profile: bool) -> RestrictionSet:
         """The values of the family's one gamma that are not rejected."""
         confidence = check_number("confidence", confidence, above=0, below=1)
         level = round(1 - confidence, 12)  # 1 - 0.95 is a little more than 0.05
@@ -100,18 +100,14 @@ class Inference(ABC):
             raise InputError("the grid is empty; give the values to test, or leave it out")
         limit = draws if profile else enough
         counts = np.array([self.count(self._fit_at(value), limit) for value in values])
-        accepted = counts >= enough
-        inside = values[accepted] if accepted.any() else [math.nan]
-        return ConfidenceSet(
+        return RestrictionSet(
             method=self.method,
             parameter=self.family.symbol(self.family.features[0]),
             model=self.family.describe(()),
             confidence=confidence,
-            lower=float(inside[0]),
-            upper=float(inside[-1]),
             grid=values,
-            pvalues=counts / draws,
-            accepted=accepted,
+            pvalue=counts / draws,
+            accepted=counts >= enough,
             pvalue_cut=1.0 if profile else level,
             n=self.panel.n,
             periods=self.panel.periods,

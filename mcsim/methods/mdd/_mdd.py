@@ -13,7 +13,7 @@ from mcsim.methods.mdd._criterion import Criterion, Expansion, check_criterion
 from mcsim.methods.mdd._inference import Inference, Tuning, read_tuning
 from mcsim.methods.mdd._null import Family, Feature, Form, choose_sieve, read_hypothesis, restrict
 from mcsim.methods.mdd._panel import Panel, read_panel
-from mcsim.methods.mdd._results import ConfidenceSet, RestrictionTest
+from mcsim.methods.mdd._results import RestrictionSet, RestrictionTest
 from mcsim.methods.mdd._search import new_search
 
 
@@ -132,7 +132,7 @@ def mdd_confidence_set(
     criterion: Criterion = "printed",
     draws: int = 200,
     rng: Seed = None,
-) -> ConfidenceSet:
+) -> RestrictionSet:
     """The heights or slopes of g at a point that `mdd_test` does not reject (section 5.2).
 
     All values are tested with the same draws. Other parameters are those of `mdd_test`.

@@ -5,9 +5,9 @@ from copy import deepcopy
 from typing import Any
 
 from mcsim.findings import Columns, Curve, Findings
-from mcsim.methods._adapters import pvalue_profile, refuse_others, taken_by
+from mcsim.methods._adapters import pvalue_profile, refuse_others, set_values, taken_by
 from mcsim.methods.mdd import (
-    ConfidenceSet,
+    RestrictionSet,
     RestrictionTest,
     bierens_confidence_set,
     bierens_test,
@@ -45,7 +45,7 @@ def bierens(
 
 def _test_or_invert(
     test: Callable[..., RestrictionTest],
-    invert: Callable[..., ConfidenceSet],
+    invert: Callable[..., RestrictionSet],
     data: tuple[Columns, Columns, Columns],
     of: Feature | None,
     options: dict[str, Any],
@@ -56,12 +56,11 @@ def _test_or_invert(
         feature = of or ("height" if options.get("slope") is None else "slope")
         found = invert(*data, of=feature, profile=True, **unused)
         title = f"{found.method}: {found.model}"
-        return pvalue_profile(title, found.parameter, found.grid, found.pvalues, found.confidence)
+        return pvalue_profile(title, found.parameter, found)
 
     if of is None:
         refuse_others(test, options, "to a test; of=height or of=slope gives a confidence set")
         return Findings(test(*data, **options), curve=profile)
     refuse_others(invert, options, f"to the confidence set that of={of} asks for")
     found = invert(*data, of=of, **options)
-    values = {"pieces": found.pieces, "empty": found.is_empty, "touches_edge": found.touches_edge}
-    return Findings(found, values=values, curve=profile)
+    return Findings(found, values=set_values(found), curve=profile)

@@ -18,7 +18,7 @@ Variance: TypeAlias = Literal["sandwich", "published", "none"]
 
 
 @dataclass(frozen=True, eq=False)
-class MDepResult(Coefficients):
+class MDepFit(Coefficients):
     """The slopes and their standard errors, with the fields of any regression result and these.
 
     Attributes
@@ -60,7 +60,7 @@ def mdep(
     variance: Variance = "sandwich",
     standardise: bool = False,
     confidence: float = 0.95,
-) -> MDepResult:
+) -> MDepFit:
     """Estimate slopes by making the residuals as independent of the instruments as possible.
 
     Parameters
@@ -87,7 +87,7 @@ def mdep(
 
     Returns
     -------
-    MDepResult
+    MDepFit
 
     Notes
     -----
@@ -130,7 +130,7 @@ def mdep(
         _warn_of_doubts(parts)
         covariance, bandwidth = parts.covariance * variance_factor(variance, n), parts.bandwidth
     intercept = float(np.median(residuals))
-    return MDepResult(
+    return MDepFit(
         method="Minimum dependence estimator (MDep)",
         names=model.names,
         estimate=theta,

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcsim.methods._inputs import Seed, check_choice, check_count
-from mcsim.methods._regression import HypothesisTest
+from mcsim.methods._results import HypothesisTest
 from mcsim.methods.mdep._estimator import estimate_slopes
 from mcsim.methods.mdep._model import Link, Model, read_model
 from mcsim.methods.mdep._pairs import Centring, dependence, weigh_pairs

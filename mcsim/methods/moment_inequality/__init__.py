@@ -8,11 +8,11 @@ from mcsim.methods.moment_inequality._models import (
     quantile_selection_moments,
     treatment_effect_moments,
 )
-from mcsim.methods.moment_inequality._test import MomentInequalityResult, moment_inequality_test
+from mcsim.methods.moment_inequality._test import MomentInequalityTest, moment_inequality_test
 
 __all__ = [
-    "MomentInequalityResult",
     "MomentInequalitySet",
+    "MomentInequalityTest",
     "moment_inequality_confidence_set",
     "moment_inequality_test",
     "quantile_selection_moments",

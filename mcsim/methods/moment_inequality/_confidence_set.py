@@ -3,10 +3,11 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from mcsim.errors import InputError
 from mcsim.methods._inputs import Array, Seed, as_floats, check_number, warn
+from mcsim.methods._results import ConfidenceSet
 from mcsim.methods._summary import format_facts
 from mcsim.methods.moment_inequality._conditioning import Conditioning, format_numbers
 from mcsim.methods.moment_inequality._options import (
@@ -20,86 +21,44 @@ from mcsim.methods.moment_inequality._options import (
 from mcsim.methods.moment_inequality._setup import MomentFunction, Setup, sample_facts
 
 
-@dataclass(frozen=True, eq=False)
-class MomentInequalitySet:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MomentInequalitySet(ConfidenceSet):
     """The result of `moment_inequality_confidence_set`.
 
     Attributes
     ----------
-    grid : shape (points,) or (points, parameters)
-    statistic, critical_value, pvalue : shape (points,)
+    statistic, critical_value : shape (points,)
         The test at each point.
-    confidence, method, n, n_window, bandwidth, resolution
-        As in `MomentInequalityResult`.
+    variant, n_window, bandwidth, resolution
+        As in `MomentInequalityTest`.
     """
 
-    grid: Array = field(repr=False)
     statistic: Array = field(repr=False)
     critical_value: Array = field(repr=False)
-    pvalue: Array = field(repr=False)
-    confidence: float
-    method: str
-    n: int
+    variant: str
     n_window: int
     bandwidth: Array
     resolution: int
-
-    @property
-    def accepted(self) -> NDArray[np.bool_]:
-        """Whether each point of the grid is in the set."""
-        return self.statistic <= self.critical_value
-
-    @property
-    def empty(self) -> bool:
-        """Whether every point is rejected."""
-        return not self.accepted.any()
-
-    @property
-    def lower(self) -> float | Array:
-        """The smallest accepted value of each parameter; NaN if the set is empty."""
-        return self._hull()[0]
-
-    @property
-    def upper(self) -> float | Array:
-        """The largest accepted value of each parameter; NaN if the set is empty."""
-        return self._hull()[1]
-
-    @property
-    def has_holes(self) -> bool:
-        """Whether any rejected point lies between `lower` and `upper`."""
-        inside = (self.grid >= self.lower) & (self.grid <= self.upper)
-        return bool((inside.reshape(len(inside), -1).all(axis=1) & ~self.accepted).any())
-
-    @property
-    def touches_edge(self) -> bool:
-        """Whether the set reaches the end of the grid, so that it may go on beyond."""
-        first, last = self.grid.min(axis=0), self.grid.max(axis=0)
-        return bool((((self.lower == first) | (self.upper == last)) & (first < last)).any())
 
     def __str__(self) -> str:
         bounds = zip(np.atleast_1d(self.lower), np.atleast_1d(self.upper), strict=True)
         hull = " x ".join(f"[{format_numbers(pair)}]" for pair in bounds)
         name = f"{100 * self.confidence:g}% set"
         facts = {
-            name: "empty" if self.empty else f"within {hull}" if self.has_holes else hull,
+            name: "empty" if self.is_empty else f"within {hull}" if self.has_gaps else hull,
             "Accepted": f"{self.accepted.sum()} of {len(self.grid)} grid points",
             "Caution": "; ".join(self._cautions()) or None,
-            "Method": self.method,
+            "Variant": self.variant,
             **sample_facts(self.n, self.n_window, self.bandwidth, self.resolution),
         }
         return format_facts("Andrews-Shi confidence set", facts)
 
-    def _hull(self) -> tuple[float | Array, float | Array]:
-        points = self.grid[:1] * np.nan if self.empty else self.grid[self.accepted]
-        lower, upper = points.min(axis=0), points.max(axis=0)
-        return (float(lower), float(upper)) if self.grid.ndim == 1 else (lower, upper)
-
     def _cautions(self) -> list[str]:
         # A set in several dimensions seldom fills its bounding box, so that is no cause for alarm.
-        holes = self.has_holes and self.grid.size == len(self.grid)
+        gaps = self.has_gaps and self.grid.size == len(self.grid)
         found = {
-            "the set is empty: the model is rejected, or the grid misses the set": self.empty,
-            "the set has holes: see `accepted` for its points": holes,
+            "the set is empty: the model is rejected, or the grid misses it": self.is_empty,
+            "the set has gaps: see `accepted` for its points": gaps,
             "the set touches the edge of the grid and may go on: widen the grid": self.touches_edge,
         }
         return [caution for caution, applies in found.items() if applies]
@@ -130,7 +89,7 @@ def moment_inequality_confidence_set(
     """The points of a grid that `moment_inequality_test` does not reject.
 
     Every point is tested, with the same random numbers; the set need not be an interval. It warns
-    if the set is empty, has holes or touches the edge of the grid.
+    if the set is empty, has gaps or touches the edge of the grid.
 
     Parameters
     ----------
@@ -186,12 +145,9 @@ def moment_inequality_confidence_set(
         statistic=numbers[0],
         critical_value=numbers[1],
         pvalue=numbers[2],
+        accepted=numbers[0] <= numbers[1],
         confidence=confidence,
-        method=setup.method,
-        n=setup.n,
-        n_window=setup.n_window,
-        bandwidth=setup.bandwidth,
-        resolution=setup.resolution,
+        **setup.description(),
     )
     for caution in setup.cautions + found._cautions():
         warn(caution)

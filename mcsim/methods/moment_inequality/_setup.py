@@ -66,7 +66,7 @@ class Setup:
         self._instruments = Instruments(kernel_weights, *conditioning.partition(self.resolution))
         self.n_window = int(np.count_nonzero(kernel_weights))
         self.cautions = conditioning.cautions(self.bandwidth, self.resolution, self.n_window)
-        self.method = (
+        self.variant = (
             f"{_LABELS[kind]}, {_LABELS[options.aggregate]} function; "
             f"{_LABELS[options.critical]}, {self.randomness.draws} "
             f"{_LABELS[options.simulation]} draws"
@@ -81,6 +81,18 @@ class Setup:
         simulated = evaluation.simulate(self.randomness)[self._kind]
         silent = np.flatnonzero(~instrumented.sample.values.any(axis=0)).tolist()
         return Outcome(statistic, *decide(statistic, simulated, level), evaluation, silent)
+
+    def description(self) -> dict[str, Any]:
+        """The fields that a test's result and a confidence set have in common."""
+        return {
+            "method": "Andrews-Shi test of conditional moment inequalities",
+            "variant": self.variant,
+            "n": self.n,
+            "n_window": self.n_window,
+            "bandwidth": self.bandwidth,
+            "resolution": self.resolution,
+            "draws": self.randomness.draws,
+        }
 
 
 def as_moments(moments: ArrayLike, n: int) -> Array:

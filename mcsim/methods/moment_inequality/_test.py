@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mcsim.errors import InputError
 from mcsim.methods._inputs import Array, Seed, check_number, warn
-from mcsim.methods._summary import format_facts
+from mcsim.methods._results import HypothesisTest
 from mcsim.methods.moment_inequality._conditioning import Conditioning, format_numbers
 from mcsim.methods.moment_inequality._options import (
     Aggregate,
@@ -20,16 +20,16 @@ from mcsim.methods.moment_inequality._options import (
 from mcsim.methods.moment_inequality._setup import MomentFunction, Setup, sample_facts
 
 
-@dataclass(frozen=True, eq=False)
-class MomentInequalityResult:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MomentInequalityTest(HypothesisTest):
     """The result of `moment_inequality_test`.
 
     Attributes
     ----------
     statistic, critical_value, pvalue, level
         The null is rejected at `level` if the statistic exceeds the critical value.
-    null, method
-        The hypothesis and the form of the test, in words.
+    variant
+        The form of the test, in words.
     n, n_window
         The number of rows, and of those with a positive kernel weight.
     bandwidth : shape (columns of z,)
@@ -39,29 +39,23 @@ class MomentInequalityResult:
         resolution, then by position with the last column of x fastest.
     """
 
-    statistic: float
     critical_value: float
-    pvalue: float
     level: float
-    null: str
-    method: str
-    n: int
+    variant: str
     n_window: int
     bandwidth: Array
     resolution: int
     t_ratios: Array = field(repr=False)
     slack: NDArray[np.bool_] = field(repr=False)
 
-    def __str__(self) -> str:
-        facts = {
-            "Null": self.null,
-            "Method": self.method,
-            "Statistic": self.statistic,
+    def _lead(self) -> dict[str, object]:
+        return {"Variant": self.variant}
+
+    def _facts(self) -> dict[str, object]:
+        return {
             f"{100 * self.level:g}% critical value": f"{self.critical_value:.4g}",
-            "p-value": f"{self.pvalue:.4f}",
             **sample_facts(self.n, self.n_window, self.bandwidth, self.resolution),
         }
-        return format_facts("Andrews-Shi test of conditional moment inequalities", facts)
 
 
 def moment_inequality_test(
@@ -85,7 +79,7 @@ def moment_inequality_test(
     simulation: Simulation = "gaussian",
     draws: int = 5001,
     rng: Seed = None,
-) -> MomentInequalityResult:
+) -> MomentInequalityTest:
     """Test that E[m | x, z = z0] >= 0 for every moment m and at every x.
 
     Parameters
@@ -128,7 +122,7 @@ def moment_inequality_test(
 
     Returns
     -------
-    MomentInequalityResult
+    MomentInequalityTest
 
     Notes
     -----
@@ -171,17 +165,13 @@ def moment_inequality_test(
     if outcome.silent:
         warn(f"moment column(s) {outcome.silent} are zero in the whole window and are left out")
     ratios = outcome.evaluation.ratios
-    return MomentInequalityResult(
+    return MomentInequalityTest(
         statistic=outcome.statistic,
         critical_value=outcome.critical_value,
         pvalue=outcome.pvalue,
         level=level,
         null=_describe_null(len(ratios.T), int(equalities), z0),
-        method=setup.method,
-        n=setup.n,
-        n_window=setup.n_window,
-        bandwidth=setup.bandwidth,
-        resolution=setup.resolution,
+        **setup.description(),
         t_ratios=ratios,
         slack=outcome.evaluation.shifts > 0,
     )

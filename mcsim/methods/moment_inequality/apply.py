@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from mcsim.errors import InputError
 from mcsim.findings import Columns, Curve, Findings
-from mcsim.methods._adapters import pvalue_profile, refuse_others
+from mcsim.methods._adapters import pvalue_profile, refuse_others, set_values
 from mcsim.methods._inputs import Array, check_choice, check_number
 from mcsim.methods.moment_inequality import (
     moment_inequality_confidence_set,
@@ -72,12 +72,10 @@ def moment_inequality(
         return Findings(result, more, {"model": model, "theta": theta}, _no_curve)
     refuse_others(moment_inequality_confidence_set, options, "to the confidence set on a grid")
     found = moment_inequality_confidence_set(moments, x, z, grid=grid, **options)
-    keys = ("lower", "upper", "empty", "has_holes", "touches_edge")
-    values = {"model": model, **{key: getattr(found, key) for key in keys}}
+    values = {"model": model, **set_values(found)}
 
     def curve() -> Curve:
-        title = f"Null: {model}"
-        return pvalue_profile(title, "theta", found.grid, found.pvalue, found.confidence)
+        return pvalue_profile(f"Null: {model}", "theta", found)
 
     return Findings(found, [f"The moments say that {model}."], values, curve)
 

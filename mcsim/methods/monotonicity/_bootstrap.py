@@ -56,9 +56,3 @@ def bootstrap(
         pvalue=(drawn >= statistic).sum(axis=0) / draws,
         bootstrap_statistics=drawn / n**4,
     )
-
-
-def format_pvalue(pvalue: float, draws: int) -> str:
-    """A bootstrap p-value with its number of draws; 0 is shown as a bound."""
-    shown = f"{pvalue:.4g}" if pvalue else f"< {1 / draws:.4g}"
-    return f"{shown} ({draws} bootstrap draws)"

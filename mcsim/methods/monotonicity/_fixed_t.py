@@ -12,8 +12,7 @@ from numpy.typing import ArrayLike
 from mcsim.errors import InputError
 from mcsim.methods._inputs import Array, Seed, check_count, check_number, warn
 from mcsim.methods._jit import kernel
-from mcsim.methods._summary import format_facts
-from mcsim.methods.monotonicity._bootstrap import format_pvalue
+from mcsim.methods._results import HypothesisTest
 from mcsim.methods.monotonicity._local_linear import RIDGE, local_linear_fit, rule_of_thumb
 from mcsim.methods.monotonicity._null_model import unit_ranks
 from mcsim.methods.monotonicity._panel import as_panel
@@ -22,8 +21,8 @@ _WEIGHTS_PER_BLOCK = 2**16
 _LEAST_SHARE_WITHIN = 0.01
 
 
-@dataclass(frozen=True)
-class FixedTMonotonicityResult:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FixedTMonotonicityTest(HypothesisTest):
     """The outcome of `fixed_t_monotonicity_test`.
 
     Attributes
@@ -34,8 +33,6 @@ class FixedTMonotonicityResult:
         The share of `bootstrap_statistics` at or above D.
     n, periods
         The numbers of units and of periods.
-    draws
-        The number of bootstrap draws.
     conditional_ranks
         The estimates of F_t(y_it | x_it); shape (n, periods). Under the null each estimates A.
         For long data the units and the periods are in sorted order.
@@ -43,23 +40,16 @@ class FixedTMonotonicityResult:
         Shape (draws,).
     """
 
-    statistic: float
-    pvalue: float
-    n: int
     periods: int
-    draws: int
     conditional_ranks: Array = field(repr=False)
     bootstrap_statistics: Array = field(repr=False)
 
-    def __str__(self) -> str:
-        facts = {
-            "Null": "y = g(x, A) exactly, with g increasing in a scalar A and x exogenous",
-            "Panel": f"{self.n} units, {self.periods} periods",
-            "Statistic D": self.statistic,
-            "p-value": format_pvalue(self.pvalue, self.draws),
+    def _facts(self) -> dict[str, object]:
+        return {
+            "Sample": f"{self.n} units, {self.periods} periods",
+            "Bootstrap draws": self.draws,
             "Caution": "this bootstrap is not in the paper, and has no proof of validity",
         }
-        return format_facts("Fixed-T test of monotonicity in an unobservable", facts)
 
 
 def fixed_t_monotonicity_test(
@@ -72,7 +62,7 @@ def fixed_t_monotonicity_test(
     grid_size: int = 40,
     draws: int = 500,
     rng: Seed = None,
-) -> FixedTMonotonicityResult:
+) -> FixedTMonotonicityTest:
     """Test that y = g(x, A) exactly, with g monotone in a scalar A that is fixed for each unit.
 
     Under the null a unit's rank among those with the same x is the same in every period. Any noise
@@ -94,7 +84,7 @@ def fixed_t_monotonicity_test(
 
     Returns
     -------
-    FixedTMonotonicityResult
+    FixedTMonotonicityTest
 
     Notes
     -----
@@ -141,9 +131,16 @@ def fixed_t_monotonicity_test(
         [conditional_ranks(_interpolate(fit[..., t], a), x[:, t], scale) for t in range(periods)]
     )
     statistic, statistics = float(_distance(observed)[0]), _distance(drawn)
-    pvalue = float(np.mean(statistics >= statistic))
-    return FixedTMonotonicityResult(
-        statistic, pvalue, n, periods, draws, observed[:, 0].T, statistics
+    return FixedTMonotonicityTest(
+        method="Fixed-T test of monotonicity in an unobservable",
+        null="y = g(x, A) exactly, with g increasing in a scalar A and x exogenous",
+        statistic=statistic,
+        pvalue=float(np.mean(statistics >= statistic)),
+        n=n,
+        periods=periods,
+        draws=draws,
+        conditional_ranks=observed[:, 0].T,
+        bootstrap_statistics=statistics,
     )
 
 

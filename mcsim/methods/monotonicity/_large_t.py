@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcsim.methods._inputs import Array, Seed, check_choice, check_count, warn
-from mcsim.methods._summary import format_facts
+from mcsim.methods._results import HypothesisTest
 from mcsim.methods.monotonicity._bins import Binning, BinShape, Divisor
-from mcsim.methods.monotonicity._bootstrap import bootstrap, format_pvalue
+from mcsim.methods.monotonicity._bootstrap import bootstrap
 from mcsim.methods.monotonicity._null_model import BandwidthSize, fit_null_model
 from mcsim.methods.monotonicity._panel import as_panel
 from mcsim.methods.monotonicity._weighting import BinWeighting, FunctionWeighting, WeightFunction
@@ -24,8 +24,8 @@ _READINGS: dict[Reading, tuple[BinShape, Divisor]] = {
 _USUAL_SPREAD = (0.1, 10.0)
 
 
-@dataclass(frozen=True)
-class MonotonicityResult:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MonotonicityTest(HypothesisTest):
     """The outcome of `monotonicity_test`.
 
     Attributes
@@ -38,8 +38,6 @@ class MonotonicityResult:
         The paper's D and B.
     n, periods
         The numbers of units and of periods.
-    draws
-        The number of bootstrap draws.
     weighting
         The weights, in words.
     empty_share
@@ -53,13 +51,9 @@ class MonotonicityResult:
         Shape (draws,).
     """
 
-    statistic: float
-    pvalue: float
     distance: float
     bias: float
-    n: int
     periods: int
-    draws: int
     weighting: str
     empty_share: float
     bandwidth: Array
@@ -67,16 +61,13 @@ class MonotonicityResult:
     ranks: Array = field(repr=False)
     bootstrap_statistics: Array = field(repr=False)
 
-    def __str__(self) -> str:
-        facts = {
-            "Null": "y = g(x, A) + error, with g increasing in a scalar A and x exogenous",
-            "Panel": f"{self.n} units, {self.periods} periods",
+    def _facts(self) -> dict[str, object]:
+        return {
+            "Sample": f"{self.n} units, {self.periods} periods",
             "Weights": self.weighting,
             "Empty bins": f"{self.empty_share:.2%}",
-            "Statistic J": self.statistic,
-            "p-value": format_pvalue(self.pvalue, self.draws),
+            "Bootstrap draws": self.draws,
         }
-        return format_facts("Su-Hoderlein-White test of monotonicity in an unobservable", facts)
 
 
 def monotonicity_test(
@@ -90,14 +81,14 @@ def monotonicity_test(
     bin_shape: BinShape | None = None,
     divisor: Divisor | None = None,
     standardise: bool = False,
-    weights: Sequence[WeightFunction] | None = None,
+    weight_functions: Sequence[WeightFunction] | None = None,
     bandwidth: ArrayLike | None = None,
     bandwidth_n: BandwidthSize = 40,
     smoothing: float | None = None,
     grid_size: int = 40,
     draws: int = 500,
     rng: Seed = None,
-) -> MonotonicityResult:
+) -> MonotonicityTest:
     """Test that y = g(x, A) + error is monotone in a scalar A that is fixed for each unit.
 
     Under the null the units rank alike by their mean of y, whatever part of the range of x that
@@ -125,7 +116,7 @@ def monotonicity_test(
     standardise
         Divide each regressor by its standard deviation in the index. Otherwise the regressor with
         the largest scale decides the bins.
-    weights
+    weight_functions
         Two or more functions to use instead of the bins. Each maps rows of x, shape (rows, d), to
         non-negative weights, shape (rows,). Of the options above, only the divisor then applies.
     bandwidth
@@ -145,7 +136,7 @@ def monotonicity_test(
 
     Returns
     -------
-    MonotonicityResult
+    MonotonicityTest
 
     Notes
     -----
@@ -175,17 +166,17 @@ def monotonicity_test(
         y, x, bandwidth=bandwidth, bandwidth_n=bandwidth_n, smoothing=smoothing, grid_size=grid_size
     )
     weighting: BinWeighting | FunctionWeighting
-    if weights is None:
+    if weight_functions is None:
         weighting = BinWeighting(x, [binning], standardise=standardise)
         described = f"{binning.n_bins} {binning.shape} bins"
         if weighting.cuts_coincide(binning.n_bins):
             warn(
                 "x takes so few values that some cuts coincide, and the bins overlap or repeat; "
-                "use fewer bins, or pass weights with one function for each group of values"
+                "use fewer bins, or pass weight_functions, one for each group of values"
             )
     else:
-        weighting = FunctionWeighting(x, weights, binning.divisor)
-        described = f"{len(weights)} functions"
+        weighting = FunctionWeighting(x, weight_functions, binning.divisor)
+        described = f"{len(weight_functions)} functions"
     outcome = bootstrap(y, weighting, model, draws, np.random.default_rng(rng))
 
     empty_share = _empty_share(weighting, y)
@@ -199,7 +190,9 @@ def monotonicity_test(
             f"the standard deviation of y is {y.std():.3g}, but the default smoothing suits one "
             "near 1 and the p-value depends on it; rescale y, or pass smoothing in the units of y"
         )
-    return MonotonicityResult(
+    return MonotonicityTest(
+        method="Su-Hoderlein-White test of monotonicity in an unobservable",
+        null="y = g(x, A) + error, with g increasing in a scalar A and x exogenous",
         statistic=float(outcome.statistic[0]),
         pvalue=float(outcome.pvalue[0]),
         distance=float(outcome.distance[0]),

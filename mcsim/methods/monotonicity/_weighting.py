@@ -63,9 +63,9 @@ class FunctionWeighting:
     def __init__(self, x: Array, functions: Sequence[WeightFunction], divisor: Divisor) -> None:
         listed = list(functions) if isinstance(functions, Sequence) else []
         if len(listed) < 2 or not all(map(callable, listed)):
-            raise InputError("weights must be a list of at least two functions of x")
+            raise InputError("weight_functions must be a list of at least two functions of x")
         flat = x.reshape(-1, x.shape[2])
-        columns = [_evaluate(f"weights[{k}](x)", f, flat) for k, f in enumerate(listed)]
+        columns = [_evaluate(f"weight_functions[{k}](x)", f, flat) for k, f in enumerate(listed)]
         self._weights = np.array(columns)
         self._divisor = divisor
         self.starts = np.array([0, len(listed)], dtype=np.int64)

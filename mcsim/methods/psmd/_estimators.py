@@ -144,9 +144,9 @@ def npqiv(
     return _describe(f"Nonparametric quantile IV, quantile {quantile:g}", data, spec, criterion)
 
 
-def _describe(name: str, data: Data, spec: Specification, criterion: Criterion) -> SieveFit:
+def _describe(method: str, data: Data, spec: Specification, criterion: Criterion) -> SieveFit:
     return SieveFit(
-        name=name,
+        method=method,
         n=data.n,
         dim=criterion.basis.sieve.dim,
         instrument_dim=len(criterion.instruments),

@@ -24,7 +24,7 @@ class SieveFit:
 
     Attributes
     ----------
-    name
+    method
         The model.
     n
         The number of observations.
@@ -39,7 +39,7 @@ class SieveFit:
         value far above ``instrument_dim - dim`` points to too small a sieve.
     """
 
-    name: str
+    method: str
     n: int
     dim: int
     instrument_dim: int
@@ -219,9 +219,9 @@ class SieveFit:
             weights=weights,
             rng=rng,
         )
-        name = f"Pointwise {'Wald' if is_mean else 'SQLR'} band for h" + "'" * int(derivative)
+        method = f"Pointwise {'Wald' if is_mean else 'SQLR'} band for h" + "'" * int(derivative)
         estimate, lower, upper = map(np.ravel, (found.estimate, found.lower, found.upper))
-        return Band(name, points, estimate, lower, upper, found.confidence, found.draws)
+        return Band(method, points, estimate, lower, upper, found.confidence, found.draws)
 
     def __str__(self) -> str:
         spare = self.instrument_dim - self.dim
@@ -241,7 +241,7 @@ class SieveFit:
             "estimate": found.estimate.tolist(),
             "se": found.se.tolist(),
         }
-        return f"{format_facts(self.name, facts)}\n{format_columns(columns)}"
+        return f"{format_facts(self.method, facts)}\n{format_columns(columns)}"
 
     def _bind(self, functional: FunctionalLike) -> Parameter:
         return functionals.bind(functional, self._criterion.curve)

@@ -67,8 +67,9 @@ def wald_test(
         walds = (float(np.sum(standardised(*draw) ** 2)) for draw in draws)
         pvalue = _share_at_least(walds, wald, bootstrap.draws)
     return SieveTest(
-        name=f"Sieve {'t' if signed else 'Wald'} test ({variance} variance)",
-        functionals=parameter.names,
+        method=f"Sieve {'t' if signed else 'Wald'} test ({variance} variance)",
+        null=_describe_null(parameter, values),
+        names=parameter.names,
         null_value=unwrap(values),
         estimate=unwrap(estimate),
         statistic=float(scores[0]) if signed else wald,
@@ -108,8 +109,9 @@ def _sqlr_test(
     else:
         pvalue = _share_at_least(draws, statistic, bootstrap.draws)
     return SieveTest(
-        name="Sieve quasi likelihood ratio test",
-        functionals=profile.parameter.names,
+        method="Sieve quasi likelihood ratio test",
+        null=_describe_null(profile.parameter, values),
+        names=profile.parameter.names,
         null_value=unwrap(values),
         estimate=unwrap(profile.estimate),
         statistic=statistic,
@@ -139,8 +141,8 @@ def wald_intervals(
         squares = np.array([change**2 / np.diag(spread) for change, spread in draws])
     margin = se * np.sqrt(_critical_value(confidence, squares))
     return Intervals(
-        name=f"Sieve Wald intervals ({variance} variance)",
-        functionals=parameter.names,
+        method=f"Sieve Wald intervals ({variance} variance)",
+        names=parameter.names,
         estimate=unwrap(estimate),
         lower=unwrap(estimate - margin),
         upper=unwrap(estimate + margin),
@@ -163,8 +165,8 @@ def sqlr_intervals(
         rows.append((profile.estimate[0], *profile.invert(critical)))
     estimate, lower, upper, has_gaps = map(unwrap, zip(*rows, strict=True))
     return Intervals(
-        name="SQLR intervals",
-        functionals=parameter.names,
+        method="SQLR intervals",
+        names=parameter.names,
         estimate=estimate,
         lower=lower,
         upper=upper,
@@ -179,6 +181,11 @@ def _as_null(parameter: Parameter, null: ArrayLike) -> Array:
     if values.size not in (1, count):
         raise InputError(f"null_value has {values.size} values, but the functional has {count}")
     return np.resize(values, count)
+
+
+def _describe_null(parameter: Parameter, values: Array) -> str:
+    pairs = zip(parameter.names, values, strict=True)
+    return ", ".join(f"{name} = {value:.6g}" for name, value in pairs)
 
 
 def _chi_square_pvalue(statistic: float, degrees: int) -> float:

@@ -6,7 +6,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from mcsim.methods._inputs import Array
-from mcsim.methods._summary import format_columns, format_facts, format_value
+from mcsim.methods._results import HypothesisTest
+from mcsim.methods._summary import format_columns, format_value
 
 Numbers: TypeAlias = Any
 """A Python scalar for a scalar functional; an array (d,) for a vector of them."""
@@ -18,53 +19,35 @@ def unwrap(values: Any) -> Numbers:
     return array.item() if array.size == 1 else array
 
 
-@dataclass(frozen=True, eq=False)
-class SieveTest:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SieveTest(HypothesisTest):
     """A sieve t, Wald or SQLR test that a functional takes a given value.
 
     Attributes
     ----------
-    name
-        Which test it is.
-    functionals
+    names
         The name of each entry of the functional.
     null_value, estimate
         Its value under the null, and its estimate: floats, or arrays (d,) for a vector.
     statistic, pvalue
         The p-value of a t test is two-sided.
-    draws
-        The number of bootstrap draws behind the p-value; None if it is asymptotic.
-    n
-        The number of observations.
     se
         The standard errors of a t or Wald test.
     unclipped
         The SQLR before a negative value is raised to 0.
     """
 
-    name: str
-    functionals: tuple[str, ...]
+    names: tuple[str, ...]
     null_value: Numbers
     estimate: Numbers
-    statistic: float
-    pvalue: float
-    draws: int | None
-    n: int
     se: Numbers = None
     unclipped: float | None = None
 
-    def __str__(self) -> str:
-        nulls = zip(self.functionals, np.ravel(self.null_value), strict=True)
-        facts = {
-            "Null": ", ".join(f"{name} = {null:.6g}" for name, null in nulls),
+    def _lead(self) -> dict[str, object]:
+        return {
             "Estimate": _listed(self.estimate),
             "Standard error": None if self.se is None else _listed(self.se),
-            "Statistic": self.statistic,
-            "p-value": self.pvalue,
-            "Bootstrap draws": self.draws,
-            "Observations": self.n,
         }
-        return format_facts(self.name, facts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,9 +56,9 @@ class Intervals:
 
     Attributes
     ----------
-    name
+    method
         How they were made.
-    functionals
+    names
         The name of each entry.
     estimate, lower, upper
         Floats, or arrays (d,) for a vector. An end that the search did not find is infinite.
@@ -89,8 +72,8 @@ class Intervals:
         Whether the SQLR rejects some value between the ends of its interval.
     """
 
-    name: str
-    functionals: tuple[str, ...]
+    method: str
+    names: tuple[str, ...]
     estimate: Numbers
     lower: Numbers
     upper: Numbers
@@ -105,8 +88,8 @@ class Intervals:
             for name in ("estimate", "se", "lower", "upper", "has_gaps")
             if getattr(self, name) is not None
         }
-        table = format_columns({"": self.functionals, **columns})
-        return f"{_title(self.name, self.confidence, self.draws)}\n{table}"
+        table = format_columns({"": self.names, **columns})
+        return f"{_title(self.method, self.confidence, self.draws)}\n{table}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +98,7 @@ class Band:
 
     Attributes
     ----------
-    name
+    method
         How it was made.
     x, estimate, lower, upper
         Arrays with one entry for each point.
@@ -125,7 +108,7 @@ class Band:
         The number of bootstrap draws behind the critical values; None if they are asymptotic.
     """
 
-    name: str
+    method: str
     x: Array
     estimate: Array
     lower: Array
@@ -136,12 +119,12 @@ class Band:
     def __str__(self) -> str:
         names = ("x", "estimate", "lower", "upper")
         table = format_columns({name: getattr(self, name).tolist() for name in names})
-        return f"{_title(self.name, self.confidence, self.draws)}\n{table}"
+        return f"{_title(self.method, self.confidence, self.draws)}\n{table}"
 
 
 def _listed(values: Numbers) -> str:
     return ", ".join(map(format_value, np.ravel(values).tolist()))
 
 
-def _title(name: str, confidence: float, draws: int | None) -> str:
-    return f"{name}, {100 * confidence:g}%" + (f", {draws} bootstrap draws" if draws else "")
+def _title(method: str, confidence: float, draws: int | None) -> str:
+    return f"{method}, {100 * confidence:g}%" + (f", {draws} bootstrap draws" if draws else "")

@@ -87,9 +87,9 @@ def _infer(
     refuse_others(interval, rest, f"to inference={inference}")
     found = interval(functional, **rest)
     more: list[object] = [found]
-    values: dict[str, Any] = {**by_name(found.functionals, found), "confidence": found.confidence}
+    values: dict[str, Any] = {**by_name(found.names, found), "confidence": found.confidence}
     if null_value is not None:
-        is_t = inference == "wald" and len(found.functionals) == 1
+        is_t = inference == "wald" and len(found.names) == 1
         test = getattr(fit, "t_test" if is_t else f"{inference}_test")
         more.append(tested := test(functional, null_value=null_value, **taken_by(test, rest)))
         values |= {"statistic": tested.statistic, "pvalue": tested.pvalue, "draws": tested.draws}
@@ -102,7 +102,7 @@ def _infer(
         kind = "Wald" if inference == "wald" else "SQLR"
         legend = f"pointwise {100 * band.confidence:g}% {kind} band"
         labels = x.columns[0], "slope of " * order + y.columns[0]
-        return Curve(fit.name, *labels, points, band.estimate, legend, band.lower, band.upper)
+        return Curve(fit.method, *labels, points, band.estimate, legend, band.lower, band.upper)
 
     return Findings(fit, more, values, curve)
 

@@ -62,7 +62,7 @@ def test_confidence_set_inverts_the_test(data):
     grid = np.linspace(0.37, 0.46, 19)
     found = bierens_confidence_set(**data, form="linear", grid=grid, profile=True, rng=1)
     pvalues = [bierens_test(**data, form="linear", height=value, rng=1).pvalue for value in grid]
-    assert_array_equal(found.pvalues, pvalues)
+    assert_array_equal(found.pvalue, pvalues)
     searched = bierens_confidence_set(**data, form="linear", rng=1)
     assert_allclose([searched.lower, searched.upper], [found.lower, found.upper], atol=0.005)
 

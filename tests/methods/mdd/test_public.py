@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from mcsim.designs.hong_su_wang.dgp import design1, design3
 from mcsim.errors import InputError, McsimWarning
-from mcsim.methods.mdd import ConfidenceSet, mdd_confidence_set, mdd_test
+from mcsim.methods.mdd import RestrictionSet, mdd_confidence_set, mdd_test
 
 
 @pytest.fixture(scope="module")
@@ -105,12 +105,12 @@ def test_confidence_set_inverts_the_test():
     grid = np.linspace(-6, 6, 25)
     found = mdd_confidence_set(**sample, of="slope", grid=grid, profile=True, **options)
     pvalues = np.array([mdd_test(**sample, slope=slope, **options).pvalue for slope in grid])
-    assert_array_equal(found.pvalues, pvalues)
+    assert_array_equal(found.pvalue, pvalues)
     assert_array_equal(found.accepted, pvalues >= 0.05)
     assert (found.pvalue_cut, found.touches_edge, found.is_empty) == (1, False, False)
 
     quick = mdd_confidence_set(**sample, of="slope", grid=grid[::-1], **options)
-    assert_array_equal(quick.pvalues, pvalues.clip(max=0.05))
+    assert_array_equal(quick.pvalue, pvalues.clip(max=0.05))
     assert (quick.lower, quick.upper, quick.pvalue_cut) == (found.lower, found.upper, 0.05)
 
     searched = mdd_confidence_set(**sample, of="slope", **options)
@@ -137,7 +137,15 @@ def test_a_rejected_model_has_an_empty_set(data):
 
 def test_a_set_in_pieces_prints_each():
     accepted = np.array([True, True, False, False, True, False])
-    found = ConfidenceSet("", "", "", 0.9, 0, 4, np.arange(6.0), 1.0 * accepted, accepted, *[1] * 5)
+    found = RestrictionSet(
+        grid=np.arange(6.0),
+        pvalue=1.0 * accepted,
+        accepted=accepted,
+        confidence=0.9,
+        **dict.fromkeys(["method", "parameter", "model"], ""),
+        **dict.fromkeys(["n", "draws", "pvalue_cut", "periods", "factors"], 1),
+    )
+    assert (found.lower, found.upper, found.has_gaps, found.touches_edge) == (0, 4, True, True)
     assert "90% set    [0, 1] and [4, 4]" in str(found)
 
 

@@ -39,22 +39,22 @@ def test_the_set_holds_the_points_that_the_test_accepts_on_the_same_draws(option
     assert found.critical_value.tolist() == [test.critical_value for test in tests]
     assert found.accepted.tolist() == [test.pvalue >= 0.1 for test in tests]
     assert -0.5 < found.lower <= 0 and 0.8 <= found.upper < 1.5
-    assert not (found.empty or found.has_holes or found.touches_edge)
+    assert not (found.is_empty or found.has_gaps or found.touches_edge)
 
 
 def test_an_empty_set_is_reported():
     with pytest.warns(McsimWarning, match="the set is empty"):
         found = invert(equalities=2)
-    assert found.empty and not (found.has_holes or found.touches_edge)
+    assert found.is_empty and not (found.has_gaps or found.touches_edge)
     assert np.isnan([found.lower, found.upper]).all()
     assert "95% set       empty" in str(found)
 
 
 def test_holes_are_reported_whatever_the_order_of_the_grid():
     grid = np.random.default_rng(1).permutation(GRID)
-    with pytest.warns(McsimWarning, match="the set has holes"):
+    with pytest.warns(McsimWarning, match="the set has gaps"):
         found = invert(lambda theta: between(abs(theta) - 1), grid)
-    assert found.has_holes
+    assert found.has_gaps
     assert "within [-2, 2]" in str(found)
 
 

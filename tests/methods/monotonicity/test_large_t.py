@@ -83,7 +83,7 @@ def test_the_scale_of_y_does_not_matter_if_smoothing_follows_it(factor):
 def test_weight_functions_match_plain(divisor):
     functions = [lambda x: x[:, 0] > 0, lambda x: np.exp(-(x[:, 1] ** 2)), lambda x: abs(x[:, :1])]
     weights = np.reshape([np.ravel(f(X.reshape(-1, 2))) for f in functions], (3, N, T))
-    result = run(weights=functions, divisor=divisor)
+    result = run(weight_functions=functions, divisor=divisor)
     expected = plain.distance_and_bias(plain.weighted_means(Y, weights, divisor))
     assert_allclose([result.distance, result.bias], expected)
 
@@ -92,7 +92,7 @@ def test_weight_functions_bootstrap_like_the_same_bins():
     # The median is 0 in every draw, so the two bins are x <= 0 and x >= 0.
     x = np.sign(X[..., 0].round())
     functions = [lambda x: x <= 0, lambda x: x >= 0]
-    assert_same(run(x=x, weights=functions), run(x=x, n_bins=2))
+    assert_same(run(x=x, weight_functions=functions), run(x=x, n_bins=2))
 
 
 def test_a_setting_does_not_depend_on_the_others_in_a_study():
@@ -153,9 +153,12 @@ def with_value(array, index, value):
         ({"bandwidth": 0.5}, "bandwidth must be 3 positive numbers"),
         ({"bandwidth": [1, 1, 1e-4]}, "use a larger bandwidth"),
         ({"bandwidth_n": "NT"}, "whole number or 'pooled'"),
-        ({"weights": [np.abs]}, "at least two functions"),
-        ({"weights": [lambda x: x[:, 0]] * 2}, r"weights\[0\]\(x\) must be non-negative"),
-        ({"weights": [lambda x: x[1:, 0] ** 2] * 2}, "each of 600 rows"),
+        ({"weight_functions": [np.abs]}, "at least two functions"),
+        (
+            {"weight_functions": [lambda x: x[:, 0]] * 2},
+            r"functions\[0\]\(x\) must be non-negative",
+        ),
+        ({"weight_functions": [lambda x: x[1:, 0] ** 2] * 2}, "each of 600 rows"),
     ],
 )
 def test_bad_input_is_refused(options, message):
