@@ -1,5 +1,5 @@
 # Tsyawo and Soale's minimum dependence estimator
-_target_: mcsim.methods.mdep.apply.estimate
+_target_: mcsim.methods.mdep.apply.mdep
 options_from: [mcsim.methods.mdep.mdep]
 columns:
   y: {help: the outcome}

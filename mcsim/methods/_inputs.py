@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -99,17 +99,6 @@ def check_number(
     limits = {"above": above, "of at least": at_least, "below": below}
     wanted = " and".join(f" {word} {at:g}" for word, at in limits.items() if at is not None)
     raise InputError(f"{name} must be a finite number{wanted}, not {value!r}")
-
-
-def sample_field(sample: Any, name: str, *, required: bool = True) -> Any:
-    """One named part of a simulated sample: a key of a mapping, or an attribute."""
-    value = sample.get(name) if isinstance(sample, Mapping) else getattr(sample, name, None)
-    if value is None and required:
-        raise InputError(
-            f"this method needs a sample with a key or attribute {name!r}, "
-            f"but the design returned a {type(sample).__name__} without one"
-        )
-    return value
 
 
 def warn(message: str) -> None:

@@ -9,9 +9,15 @@ from typing import Any
 import numpy as np
 
 from mcsim.methods import linear
-from mcsim.methods._inputs import sample_field
-from mcsim.methods._regression import coefficient_outputs, model_fields
+from mcsim.methods._studies import (
+    coefficient_outputs,
+    model_fields,
+    outputs_of,
+    sample_field,
+)
 from mcsim.methods.linear._model import Variance
+
+__all__ = ["esc6", "kleibergen_paap", "liml", "mmd", "ols", "su_zheng", "tsls"]
 
 
 def ols(
@@ -87,17 +93,17 @@ def esc6(
     return coefficient_outputs(fit, coefficient, null_value)
 
 
-def kleibergen_paap_test(sample: Any, rng: np.random.Generator) -> dict[str, float]:
+def kleibergen_paap(sample: Any, rng: np.random.Generator) -> dict[str, float]:
     """The Kleibergen-Paap F-statistic, and the p-value of the rank test."""
     test = linear.kleibergen_paap_test(sample_field(sample, "x"), sample_field(sample, "z"))
-    return {"statistic": test.statistic, "pvalue": test.pvalue}
+    return outputs_of(test)
 
 
-def su_zheng_test(
+def su_zheng(
     sample: Any, rng: np.random.Generator, *, standardise: bool = False, draws: int = 999
 ) -> dict[str, float]:
     """The Su-Zheng specification test: of 2SLS, or of OLS if the sample has no z."""
     y, x = sample_field(sample, "y"), sample_field(sample, "x")
     z = sample_field(sample, "z", required=False)
     test = linear.su_zheng_test(y, x, z, standardise=standardise, draws=draws, rng=rng)
-    return {"statistic": test.statistic, "pvalue": test.pvalue}
+    return outputs_of(test)

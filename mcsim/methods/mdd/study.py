@@ -8,7 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcsim.errors import InputError
-from mcsim.methods._inputs import Array, check_count, check_number, sample_field
+from mcsim.methods._inputs import Array, check_count, check_number
+from mcsim.methods._studies import (
+    model_fields,
+    outputs_of,
+    side_by_side,
+)
 from mcsim.methods._weights import Multiplier
 from mcsim.methods.mdd._bierens import bierens_test
 from mcsim.methods.mdd._bootstrap import (
@@ -82,13 +87,12 @@ def mdd(
     p-value reaches that level, which leaves every decision at or below that level as it is.
     Returns `statistic`, `pvalue` and `pvalue_cut`.
     """
-    y, x, z = (sample_field(sample, name) for name in "yxz")
-    panel = read_panel(y, x, z, factors, pooled)
+    panel = read_panel(*model_fields(sample), factors, pooled)
     sieve = choose_sieve(panel.x, form, support, knots, degree)
     draws, phi_bound = check_count("draws", draws), check_number("phi_bound", phi_bound, above=0)
     cut = 1.0 if curtail is None else check_number("curtail", curtail, above=0, below=1)
     limit = count_limit(draws, cut)
-    rows = tuple(zip(height, slope, bound, mu, multiplier, criterion, strict=True))
+    rows = tuple(side_by_side(height, slope, bound, mu, multiplier, criterion))
     try:
         groups = _group_settings(rows, panel.n)
     except TypeError:  # a list cannot be a key of the cache
@@ -97,7 +101,7 @@ def mdd(
             "to try several, put the list under the study's sweep"
         ) from None
 
-    statistics, counts = np.empty(len(mu)), np.empty(len(mu))
+    statistics, counts = np.empty(len(rows)), np.empty(len(rows))
     state = rng.bit_generator.state
     for features, settings in groups.items():
         family = restrict(sieve, panel.x, features, at, anchor)
@@ -135,7 +139,7 @@ def bierens(
     `mcsim.methods.mdd.bierens_test`. Returns `statistic` and `pvalue`.
     """
     result = bierens_test(
-        *(sample_field(sample, name) for name in "yxz"),
+        *model_fields(sample),
         form=form,
         height=height,
         slope=slope,
@@ -150,7 +154,7 @@ def bierens(
         draws=draws,
         rng=rng,
     )
-    return {"statistic": result.statistic, "pvalue": result.pvalue}
+    return outputs_of(result)
 
 
 @lru_cache(maxsize=8)

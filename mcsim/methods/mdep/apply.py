@@ -5,15 +5,15 @@ from typing import Any
 from mcsim.errors import InputError
 from mcsim.findings import Columns, Findings
 from mcsim.methods._adapters import Equation
-from mcsim.methods.mdep import mdep, relevance_test, xu_he_test
+from mcsim.methods.mdep import _estimator, relevance_test, xu_he_test
 
 
-def estimate(
+def mdep(
     y: Columns, x: Columns, z: Columns, controls: Columns | None = None, **options: Any
 ) -> Findings:
     """The minimum dependence estimator."""
     equation = Equation(x, z, controls)
-    return equation.findings(mdep(y, equation.x, equation.z, **options))
+    return equation.findings(_estimator.mdep(y, equation.x, equation.z, **options))
 
 
 def xu_he(

@@ -7,13 +7,21 @@ from typing import Any
 import numpy as np
 
 from mcsim.errors import InputError
-from mcsim.methods._inputs import as_matrix, check_count, sample_field
-from mcsim.methods._regression import coefficient_outputs, model_fields
+from mcsim.methods._inputs import as_matrix, check_count
+from mcsim.methods._studies import (
+    coefficient_outputs,
+    model_fields,
+    outputs_of,
+    sample_field,
+    side_by_side,
+)
 from mcsim.methods.mdep import _estimator, _independence
 from mcsim.methods.mdep._estimator import Variance, variance_factor
 from mcsim.methods.mdep._model import Link
 from mcsim.methods.mdep._pairs import Centring
 from mcsim.protocol import shared
+
+__all__ = ["mdep", "relevance", "xu_he"]
 
 
 @shared("coefficient", "null_value", "variance")
@@ -41,13 +49,13 @@ def mdep(
         standardise=standardise,
     )
     rows = []
-    for index, value, kind in zip(coefficient, null_value, variance, strict=True):
+    for index, value, kind in side_by_side(coefficient, null_value, variance):
         scaled = replace(fit, covariance=fit.covariance * variance_factor(kind, fit.n))
         rows.append(coefficient_outputs(scaled, index, value))
     return {name: [row[name] for row in rows] for name in rows[0]}
 
 
-def xu_he_test(
+def xu_he(
     sample: Any,
     rng: np.random.Generator,
     *,
@@ -61,10 +69,10 @@ def xu_he_test(
     test = _independence.xu_he_test(
         y, x, z, link=link, centring=centring, standardise=standardise, draws=draws, rng=rng
     )
-    return {"statistic": test.statistic, "pvalue": test.pvalue}
+    return outputs_of(test)
 
 
-def relevance_test(
+def relevance(
     sample: Any,
     rng: np.random.Generator,
     *,
@@ -86,4 +94,4 @@ def relevance_test(
         draws=draws,
         rng=rng,
     )
-    return {"statistic": test.statistic, "pvalue": test.pvalue}
+    return outputs_of(test)

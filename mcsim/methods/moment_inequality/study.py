@@ -6,7 +6,11 @@ from typing import Any, Literal
 
 import numpy as np
 
-from mcsim.methods._inputs import Array, check_choice, check_number, sample_field
+from mcsim.methods._inputs import Array, check_choice, check_number
+from mcsim.methods._studies import (
+    sample_field,
+    side_by_side,
+)
 from mcsim.methods.moment_inequality._conditioning import Conditioning, Instruments
 from mcsim.methods.moment_inequality._cubes import Cubes, Indices
 from mcsim.methods.moment_inequality._decision import decide
@@ -23,6 +27,8 @@ from mcsim.methods.moment_inequality._options import (
 from mcsim.methods.moment_inequality._randomness import Randomness, Singles
 from mcsim.methods.moment_inequality._setup import as_moments
 from mcsim.protocol import shared
+
+__all__ = ["moment_inequality"]
 
 _checked_options = lru_cache(maxsize=256, typed=True)(Options)
 
@@ -59,9 +65,11 @@ def moment_inequality(
     x, z = sample_field(sample, "x"), sample_field(sample, "z", required=False)
     point = sample_field(sample, "z0", required=False) if z0 is None else z0
     tests = _Tests(sample, Conditioning(x, z, point), Randomness(rng, draws))
-    settings = zip(hypothesis, resolution, bandwidth_scale, gms_scale, epsilon, strict=True)
+    settings = side_by_side(
+        hypothesis, kind, alpha, resolution, bandwidth_scale, gms_scale, epsilon
+    )
     rows = []
-    for (tested, r1, width, gms, eps), form, level in zip(settings, kind, alpha, strict=True):
+    for tested, form, level, r1, width, gms, eps in settings:
         options = _checked_options(equalities, aggregate, critical, gms_shift, gms, eps, simulation)
         index, level = _checked_decision(form, level)
         statistics, simulated = tests.simulate(tested, r1, width, options)

@@ -1,12 +1,16 @@
 """The monotonicity tests as a study calls them, on a sample with y (N, T) and x (N, T[, d])."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from mcsim.errors import InputError
-from mcsim.methods._inputs import Array, sample_field
+from mcsim.methods._inputs import Array
+from mcsim.methods._studies import (
+    outputs_of,
+    sample_field,
+    side_by_side,
+)
 from mcsim.methods.monotonicity._bins import BinShape, Divisor
 from mcsim.methods.monotonicity._bootstrap import bootstrap
 from mcsim.methods.monotonicity._fixed_t import fixed_t_monotonicity_test
@@ -26,8 +30,8 @@ def monotonicity(
     *,
     n_bins: Sequence[int] = (4,),
     reading: Sequence[Reading] = ("printed",),
-    bin_shape: Sequence[BinShape | None] = (None,),
-    divisor: Sequence[Divisor | None] = (None,),
+    bin_shape: Sequence[Literal[BinShape, None]] = (None,),
+    divisor: Sequence[Literal[Divisor, None]] = (None,),
     standardise: bool = False,
     bandwidth: Sequence[float] | None = None,
     bandwidth_n: BandwidthSize = 40,
@@ -41,13 +45,7 @@ def monotonicity(
     null fit and one set of draws serve all settings of the bins; a single entry applies to all.
     """
     y, x = as_panel(sample_field(sample, "y"), sample_field(sample, "x"))
-    options: list[Sequence[Any]] = [n_bins, reading, bin_shape, divisor]
-    count = max(map(len, options))
-    if any(len(option) not in (1, count) for option in options):
-        raise InputError("n_bins, reading, bin_shape and divisor must have one length, or length 1")
-    binnings = [
-        choose_binning(*(option[k % len(option)] for option in options)) for k in range(count)
-    ]
+    binnings = [choose_binning(*row) for row in side_by_side(n_bins, reading, bin_shape, divisor)]
     model = fit_null_model(
         y, x, bandwidth=bandwidth, bandwidth_n=bandwidth_n, smoothing=smoothing, grid_size=grid_size
     )
@@ -72,4 +70,4 @@ def fixed_t_monotonicity(
     result = fixed_t_monotonicity_test(
         y, x, bandwidth_scale=bandwidth_scale, grid_size=grid_size, draws=draws, rng=rng
     )
-    return {"statistic": result.statistic, "pvalue": result.pvalue}
+    return outputs_of(result)

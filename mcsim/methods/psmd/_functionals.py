@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,10 @@ from mcsim.methods._inputs import Array, as_floats, check_count, check_number
 from mcsim.methods.psmd._bases import Basis, Curve
 
 Weight: TypeAlias = Callable[[Array], ArrayLike]
+FunctionalName: TypeAlias = Literal[
+    "value", "derivative", "exp_value", "weighted_derivative", "quadratic"
+]
+OVER_AN_INTERVAL = ("weighted_derivative", "quadratic")
 
 _NODES = 32  # per piece of the sieve: exact for it, and ample for a smooth weight
 _STEP = 6e-6  # the cube root of machine precision suits a central difference

@@ -11,10 +11,8 @@ from mcsim.findings import Columns, Curve, Findings
 from mcsim.methods import psmd
 from mcsim.methods._adapters import by_name, refuse_others, taken_by
 from mcsim.methods._inputs import as_floats, check_choice
+from mcsim.methods.psmd._functionals import OVER_AN_INTERVAL, FunctionalName
 
-FunctionalName: TypeAlias = Literal[
-    "value", "derivative", "exp_value", "weighted_derivative", "quadratic"
-]
 Inference: TypeAlias = Literal["wald", "sqlr"]
 
 _PERCENTILES = (10, 25, 50, 75, 90)
@@ -111,7 +109,7 @@ def _functional(name: FunctionalName, at: ArrayLike | None, x: Columns) -> psmd.
     check_choice("functional", name, get_args(FunctionalName))
     make: Callable[..., psmd.Functional] = getattr(psmd, name)
     percentiles = np.unique(np.percentile(x.values, _PERCENTILES))
-    if name not in ("weighted_derivative", "quadratic"):
+    if name not in OVER_AN_INTERVAL:
         return make(percentiles if at is None else at)
     ends = percentiles[[0, -1]] if at is None else as_floats("at", at)
     if ends.shape != (2,):

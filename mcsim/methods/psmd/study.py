@@ -9,22 +9,23 @@ functional, at
     ``"quadratic"`` over the interval ``[lower, upper]``.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from copy import deepcopy
 from functools import lru_cache
 from math import erfc, sqrt
-from typing import Any, Literal, TypeAlias, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 
 from mcsim.errors import InputError
-from mcsim.methods._inputs import Array, check_choice, sample_field
+from mcsim.methods._inputs import Array, check_choice
+from mcsim.methods._studies import model_fields, side_by_side
 from mcsim.methods._weights import Resampling
 from mcsim.methods.psmd import _functionals as functionals
 from mcsim.methods.psmd import _inference as inference
 from mcsim.methods.psmd._bases import Basis, Data, SieveKind, Specification, specify
 from mcsim.methods.psmd._criterion import Criterion
-from mcsim.methods.psmd._functionals import Functional, Parameter
+from mcsim.methods.psmd._functionals import OVER_AN_INTERVAL, Functional, FunctionalName, Parameter
 from mcsim.methods.psmd._mean import MeanCriterion, Weighting, mean_criterion
 from mcsim.methods.psmd._quantile import Polish, quantile_criterion
 from mcsim.methods.psmd._sqlr import Profile
@@ -37,10 +38,6 @@ from mcsim.methods.psmd._wald import (
 from mcsim.protocol import shared
 
 __all__ = ["estimate", "sqlr_test", "t_test"]
-
-FunctionalName: TypeAlias = Literal[
-    "value", "derivative", "exp_value", "weighted_derivative", "quadratic"
-]
 
 
 def estimate(
@@ -64,7 +61,7 @@ def estimate(
     spec = specify(
         sieve, dim, instruments, instrument_dim, penalty, penalty_derivatives, penalty_interval
     )
-    criterion = _fit(_read(sample), spec, quantile, weighting, polish)
+    criterion = _fit(Data(*model_fields(sample)), spec, quantile, weighting, polish)
     parameter = functionals.bind(_functional(functional, _frozen(at)), criterion.curve)
     values, _ = parameter.linearise(criterion.coefficients)
     return {"estimate": float(values[0]), "distance": criterion.solution.distance}
@@ -99,11 +96,11 @@ def sqlr_test(
     spec = specify(
         sieve, dim, instruments, instrument_dim, penalty, penalty_derivatives, penalty_interval
     )
-    data = _read(sample)
+    data = Data(*model_fields(sample))
     criterion = _fit(data, spec, quantile, weighting, polish)
     parameter = functionals.bind(_functional(functional, _frozen(at)), criterion.curve)
     bootstrap = inference.plan_bootstrap(draws, weights, rng, needed=not criterion.is_optimal)
-    nulls = [centre + offset / sqrt(data.n) for centre, offset in _side_by_side(null_value, drift)]
+    nulls = [centre + offset / sqrt(data.n) for centre, offset in side_by_side(null_value, drift)]
     tests = inference.sqlr_tests(Profile(criterion, parameter), nulls, bootstrap)
     names = ("estimate", "statistic", "unclipped", "pvalue")
     return {name: np.array([getattr(test, name) for test in tests]) for name in names}
@@ -124,7 +121,7 @@ def t_test(
     rng: np.random.Generator,
     *,
     null_value: Sequence[float] = (0.0,),
-    variance: Sequence[Variance | None] = (None,),
+    variance: Sequence[Literal[Variance, None]] = (None,),
     variance_ridge: float | None = None,
     draws: int | None = None,
     weights: Resampling = "multinomial",
@@ -143,14 +140,14 @@ def t_test(
     polish: Polish = "axes",
 ) -> dict[str, Array]:
     """The two-sided sieve t test: `estimate`, `se`, `statistic` and `pvalue`."""
-    data, where = _read(sample), _frozen(at)
+    data, where = Data(*model_fields(sample)), _frozen(at)
     roughness = _frozen(penalty_derivatives), _frozen(penalty_interval)
     fits: dict[tuple[Any, ...], Criterion] = {}
     parameters: dict[tuple[Basis, str], Parameter] = {}
     linearised: dict[tuple[Criterion, str], tuple[Array, Array]] = {}
     rows = []
-    specs = list(_side_by_side(sieve, dim, instruments, instrument_dim, penalty))
-    for key, name, kind, null in _side_by_side(specs, functional, variance, null_value):
+    specs = list(side_by_side(sieve, dim, instruments, instrument_dim, penalty))
+    for key, name, kind, null in side_by_side(specs, functional, variance, null_value):
         if key not in fits:
             spec = _specify_once(*key, *roughness)
             fits[key] = _fit(data, spec, quantile, weighting, polish, variance_ridge)
@@ -182,10 +179,6 @@ def _normal_t_test(
     return value, se, statistic, erfc(abs(statistic) / sqrt(2))
 
 
-def _read(sample: Any) -> Data:
-    return Data(*(sample_field(sample, name) for name in "yxz"))
-
-
 def _fit(
     data: Data,
     spec: Specification,
@@ -206,7 +199,7 @@ _specify_once: Callable[..., Specification] = lru_cache(typed=True)(specify)
 def _functional(name: FunctionalName, at: float | tuple[float, ...]) -> Functional:
     check_choice("functional", name, get_args(FunctionalName))
     numbers = np.ravel(at).tolist()
-    is_integral = name in ("weighted_derivative", "quadratic")
+    is_integral = name in OVER_AN_INTERVAL
     if len(numbers) != (2 if is_integral else 1):
         wanted = "an interval [lower, upper]" if is_integral else "one point"
         raise InputError(f"for the functional {name!r}, at must be {wanted}, not {numbers}")
@@ -217,9 +210,3 @@ def _functional(name: FunctionalName, at: float | tuple[float, ...]) -> Function
 def _frozen(value: Any) -> Any:
     """A list as a tuple, so that it can be a key."""
     return tuple(value) if isinstance(value, list | np.ndarray) else value
-
-
-def _side_by_side(*columns: Sequence[Any]) -> Iterator[tuple[Any, ...]]:
-    """Zip shared parameters; one that was left at its single default serves every setting."""
-    count = max(map(len, columns))
-    return zip(*(list(c) * count if len(c) == 1 else c for c in columns), strict=True)

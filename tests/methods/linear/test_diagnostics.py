@@ -60,9 +60,9 @@ def test_su_zheng_is_undefined_with_one_binary_instrument():
 def test_study_forms_equal_the_tests():
     y, x, z = load("three_instruments.csv")
     for form, sample, test in [
-        (study.kleibergen_paap_test, {"x": x, "z": z}, kleibergen_paap_test(x, z)),
-        (study.su_zheng_test, {"y": y, "x": x, "z": z}, su_zheng_test(y, x, z, rng=1)),
-        (study.su_zheng_test, {"y": y, "x": x}, su_zheng_test(y, x, x, rng=1)),
+        (study.kleibergen_paap, {"x": x, "z": z}, kleibergen_paap_test(x, z)),
+        (study.su_zheng, {"y": y, "x": x, "z": z}, su_zheng_test(y, x, z, rng=1)),
+        (study.su_zheng, {"y": y, "x": x}, su_zheng_test(y, x, x, rng=1)),
     ]:
         outputs = form(sample, np.random.default_rng(1))
         assert outputs == {"statistic": test.statistic, "pvalue": test.pvalue}

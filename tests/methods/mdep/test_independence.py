@@ -45,8 +45,8 @@ def test_study_forms_equal_the_tests(name):
     y, x, z = load(name)
     sample, others = {"y": y, "x": x, "z": z}, x[:, 1:] if x.shape[1] > 1 else None
     for form, test in [
-        (study.xu_he_test, xu_he_test(y, x, z, draws=9, rng=1)),
-        (study.relevance_test, relevance_test(x[:, 0], others, z, draws=9, rng=1)),
+        (study.xu_he, xu_he_test(y, x, z, draws=9, rng=1)),
+        (study.relevance, relevance_test(x[:, 0], others, z, draws=9, rng=1)),
     ]:
         outputs = form(sample, np.random.default_rng(1), draws=9)
         assert outputs == {"statistic": test.statistic, "pvalue": test.pvalue}
@@ -59,4 +59,4 @@ def test_refusals():
     with pytest.raises(InputError, match="y must be one column"):
         relevance_test(x, None, z)
     with pytest.raises(InputError, match="must be below 2"):
-        study.relevance_test({"x": x, "z": z}, None, endogenous=2)
+        study.relevance({"x": x, "z": z}, None, endogenous=2)

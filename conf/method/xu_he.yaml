@@ -1,4 +1,4 @@
 # Specification test of an MDep model (Xu and He)
-_target_: mcsim.methods.mdep.study.xu_he_test
+_target_: mcsim.methods.mdep.study.xu_he
 link: identity
 draws: 999
