@@ -66,9 +66,9 @@ def lean_helper(function: Function) -> Function:
     return _with_hints(kernel(inline=True)(function), _nrt=False, no_cpython_wrapper=True)
 
 
-def _with_hints(compiled: Any, **options: bool) -> Any:
+def _with_hints(compiled: Function, **options: bool) -> Function:
     if _TAKES_HINTS and is_jitted(compiled):
-        compiled.targetoptions.update(options)
+        cast(Any, compiled).targetoptions.update(options)
     return compiled
 
 

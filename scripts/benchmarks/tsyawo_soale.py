@@ -2,16 +2,15 @@
 
 from collections.abc import Iterator
 from functools import partial
+from importlib import import_module
 
 import numpy as np
 
-from mcsim.designs.tsyawo_soale.dgp import fish_market, illustration
+from designs.tsyawo_soale.dgp import fish_market, illustration
 from mcsim.methods.linear import esc6
 from mcsim.methods.mdep import mdep
 from mcsim.methods.mdep._estimator import Variance
 from scripts.benchmarks.measure import Measurement, cpu_seconds, in_fresh_process
-from tests.methods.linear import plain as plain_linear
-from tests.methods.mdep import plain
 
 _SAMPLES = 4
 
@@ -34,6 +33,7 @@ def measurements() -> Iterator[Measurement]:
 def _mdep_against_local_searches() -> Iterator[Measurement]:
     import dcor
 
+    plain = import_module("tests.methods.mdep.plain")
     samples = [illustration(np.random.default_rng(seed)) for seed in range(_SAMPLES)]
 
     def with_numpy() -> None:
@@ -55,11 +55,10 @@ def _mdep_against_local_searches() -> Iterator[Measurement]:
 
 
 def _esc6_against_its_definition() -> Iterator[Measurement]:
+    plain = import_module("tests.methods.linear.plain")
     y, x, z = illustration(np.random.default_rng(1), n=250).values()
     fast = cpu_seconds(partial(esc6, y, x, z))
-    slow = cpu_seconds(
-        lambda: plain_linear.tsls(y, x, plain_linear.angular_kernel(z) @ x), 1, warm_up=False
-    )
+    slow = cpu_seconds(lambda: plain.tsls(y, x, plain.angular_kernel(z) @ x), 1, warm_up=False)
     yield "ESC6, two instruments, n = 250", 1000 * fast, "CPU ms"
     yield "ESC6 in plain NumPy", 1000 * slow, "CPU ms"
     yield "ESC6's speed-up over plain NumPy", slow / fast, "times"

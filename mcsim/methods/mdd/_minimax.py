@@ -11,7 +11,7 @@ import numpy as np
 
 from mcsim.methods._inputs import Array
 from mcsim.methods._jit import few, lean_helper, lean_kernel
-from mcsim.methods.mdd._ball import dot, factorise, solve
+from mcsim.methods.mdd._systems import dot, factorise, solve
 
 _TOLERANCE = 1e-9
 _ROUNDING = 1e-13

@@ -12,8 +12,9 @@ import numpy as np
 
 from mcsim.methods._inputs import Array
 from mcsim.methods._jit import few, lean_helper, lean_kernel
-from mcsim.methods.mdd._ball import dot, factorise, minimise_in_ball, solve
+from mcsim.methods.mdd._ball import minimise_in_ball
 from mcsim.methods.mdd._grams import Indices
+from mcsim.methods.mdd._systems import dot, factorise, solve
 
 # The constant drops out of a moment at phi = -1, which parts two basins.
 _GRID = (0.0, -0.8, -1.2, -3.0, 1.5)

@@ -7,6 +7,7 @@ from importlib.resources import files
 import numpy as np
 import pytest
 
+from designs.hong_su_wang.standard_iv import standard_iv
 from mcsim.designs.hong_su_wang import application
 from mcsim.designs.hong_su_wang.dgp import engel
 from mcsim.errors import InputError
@@ -73,7 +74,7 @@ def test_synthetic_panel_has_the_papers_size():
 def test_standard_iv_matches_the_stored_case():
     (case,) = cases("standard_iv")
     expected = [case[name] for name in ("estimate", "se", "lower", "upper", "slope")]
-    assert astuple(application.standard_iv(*case_data(case)[:3])) == pytest.approx(expected)
+    assert astuple(standard_iv(*case_data(case)[:3])) == pytest.approx(expected)
 
 
 def test_standard_iv_matches_linearmodels_with_two_instruments(data):
@@ -82,7 +83,7 @@ def test_standard_iv_matches_linearmodels_with_two_instruments(data):
     y, x, z = (values.ravel() for values in data.values())
     instruments = np.column_stack([z, np.log(z)])
     fit = IV2SLS(y, np.ones_like(y), x - x.mean(), instruments).fit(cov_type="robust")
-    line = application.standard_iv(y, x, instruments)
+    line = standard_iv(y, x, instruments)
     assert (line.estimate, line.slope, line.se) == pytest.approx(
         (*fit.params, fit.std_errors.iloc[0])
     )
@@ -106,4 +107,4 @@ def test_bad_data_are_named(data):
     with pytest.raises(InputError, match="must be panels"):
         application.table8(*(values[:, 0] for values in data.values()))
     with pytest.raises(InputError, match="uncorrelated"):
-        application.standard_iv([1, 2, 3, 4], [1, 1, 2, 2], [0, 1, 0, 1])
+        standard_iv([1, 2, 3, 4], [1, 1, 2, 2], [0, 1, 0, 1])
