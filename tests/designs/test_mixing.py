@@ -80,7 +80,7 @@ def test_every_choice_of_a_method_is_checked_before_any_work(name, tmp_path):
     for parameter, annotation in function.__annotations__.items():
         if "Literal" in str(annotation) and parameter != "bandwidth_n":  # also takes a number
             study = {"method": built_in(name) | {parameter: "misspelt"}}
-            with pytest.raises(mcsim.InputError, match=rf"misspelt.*methods.method.{parameter}"):
+            with pytest.raises(mcsim.InputError, match=f"{parameter}: unknown value"):
                 run(mcsim.Study(partial(as_dict, shape=(9,)), study), tmp_path)
     assert not list(tmp_path.iterdir())
 

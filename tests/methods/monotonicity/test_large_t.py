@@ -49,7 +49,7 @@ def test_the_default_is_the_printed_test():
 
 def test_a_pvalue_of_zero_prints_as_a_bound():
     a = np.linspace(0, 1, N)[:, None]
-    assert "< 0.005 (200 bootstrap draws)" in str(run(a * X[..., 0] + a / 9, X[..., 0], draws=200))
+    assert " < 0.005\n" in str(run(a * X[..., 0] + a / 9, X[..., 0], draws=200))
 
 
 def test_long_data_in_any_order_equal_wide_data():
