@@ -15,6 +15,16 @@ _CANCELLED = 1e-3  # one that keeps less than this has lost digits, and is swept
 _SINGULAR = 1e-14  # the smallest Cholesky pivot, as a share of the largest diagonal entry
 
 
+@kernel(inline=True)
+def square(value: float) -> float:
+    """For kernels that may reorder, instead of ``value ** 2``.
+
+    numba compiles the power once per process, under the flags of the first kernel to use it. The
+    last digits of a result would then depend on what else had been compiled before.
+    """
+    return value * value
+
+
 @kernel(reorder=True, inline=True)
 def dot(left: Array, right: Array) -> float:
     """The inner product, over the length of left."""

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from mcsim.methods._inputs import Array
 from mcsim.methods._jit import kernel
+from mcsim.methods._linalg import square
 
 Indices: TypeAlias = NDArray[np.intp]
 
@@ -127,13 +128,13 @@ def _fill_further_squares(z: Array, i: int, length: int, squares: Array) -> None
     for k in range(2, len(z)):
         own = z[k, i]
         for j in range(length):
-            squares[j] = (z[k, j] - own) ** 2 + (squares[j] if k > 2 else 0.0)
+            squares[j] = square(z[k, j] - own) + (squares[j] if k > 2 else 0.0)
 
 
 @kernel(reorder=True, inline=True)
 def _lower_distance(z: Array, i: int, j: int, squares: Array) -> float:
     """K[i, j] for j < i, and otherwise 0; z is (d, n) with d >= 2."""
-    distance: float = np.sqrt((z[0, j] - z[0, i]) ** 2 + (z[1, j] - z[1, i]) ** 2 + squares[j])
+    distance: float = np.sqrt(square(z[0, j] - z[0, i]) + square(z[1, j] - z[1, i]) + squares[j])
     return distance if j < i else 0.0
 
 

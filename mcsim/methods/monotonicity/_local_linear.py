@@ -15,6 +15,7 @@ from numpy.polynomial import Chebyshev, Polynomial
 from mcsim.errors import InputError
 from mcsim.methods._inputs import Array
 from mcsim.methods._jit import kernel
+from mcsim.methods._linalg import square
 from mcsim.methods.monotonicity._types import Integers
 
 RIDGE = 1e-8  # on the slopes only: an isolated point then fits itself
@@ -169,7 +170,7 @@ def _fill_kernel(
         for p in range(targets.shape[1]):
             squared = 0.0
             for k in range(len(axes)):
-                squared += (sources[k, s] - targets[k, p]) ** 2
+                squared += square(sources[k, s] - targets[k, p])
             values[s, p] = _exp2(rate * squared)
 
 
