@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from mcsim.analysis.definitions import choose
-from mcsim.analysis.evaluation import evaluate
+from mcsim.analysis.evaluation import check_selection, evaluate
 from mcsim.analysis.rejections import with_rejections
 from mcsim.report.measure_tables import render
 from mcsim.store.joined import join, split
@@ -126,6 +126,7 @@ def measure(
         ``se``, and the ``count`` of replications that it rests on.
     """
     read = _read(results)
+    check_selection(read, where or {})
     return evaluate(read, choose(read, measures, options), where)
 
 
@@ -169,13 +170,17 @@ def plot(results: ResultsLike, kind: str, file: PathLike | None = None, **option
     results
         As in `measure`.
     kind
-        One of the study's own plots, or power, size, heatmap, nested_loop, qq or zip.
+        One of the study's own plots, or power, size, heatmap, nested_loop, qq or zip. The
+        kind published takes the path of a CSV file that `reproduce` wrote.
     file
         A .png, .pdf or .svg file to write as well.
     """
     from mcsim.report import plots
 
-    figure = plots.draw(_read(results), kind, options)
+    if isinstance(results, str | os.PathLike):
+        figure = plots.draw_from(Path(results), kind, options)
+    else:
+        figure = plots.draw(split(results), kind, options)
     if file is not None:
         plots.save(figure, Path(file))
     return figure

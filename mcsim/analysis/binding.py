@@ -44,7 +44,8 @@ class Binding:
         self._outputs: dict[str, str] = {}
         self._keys: dict[str, str] = {}
         self._constants: dict[str, Any] = {}
-        options = {"truth": results.config.get("truth"), **measure.options}
+        of_study = {key: results.config.get(key) for key in ("truth", "inclusive")}
+        options = {**of_study, **measure.options}
         for name, parameter in measure.parameters.items():
             if name != "level":
                 self._bind(name, options.get(name.removeprefix(NULL_PREFIX)), parameter)
@@ -58,10 +59,12 @@ class Binding:
     @property
     def elements(self) -> list[tuple[int, ...]]:
         """Each element of array outputs is measured apart; scalar outputs have the one ()."""
-        shapes = {self.cells.shape(output) for output in self._outputs.values()} - {()}
-        if len(shapes) > 1:
-            raise InputError(f"its outputs have different shapes, {sorted(shapes)}")
-        return list(np.ndindex(*shapes.pop())) if shapes else [()]
+        each = [self.cells.elements(output) for output in self._outputs.values()]
+        arrays = [elements for elements in each if () not in elements] or [{(): ()}]
+        common = [element for element in arrays[0] if all(element in other for other in arrays)]
+        if not common:
+            raise InputError("its outputs are arrays with no element in common")
+        return common
 
     def level_in(self, cell: Cell, level: Any) -> Any:
         """A level as a number; it may be given as the key of a parameter."""
@@ -81,7 +84,9 @@ class Binding:
         for name, output in self._outputs.items():
             place = {**cell, **self._null} if name.startswith(NULL_PREFIX) else cell
             values = self.cells.values(output, place)
-            arrays[name] = np.moveaxis(values, 0, -1)[element] if values.ndim > 1 else values
+            if values.ndim > 1:
+                values = np.moveaxis(values, 0, -1)[self.cells.elements(output)[element]]
+            arrays[name] = values
             valid = valid & ~np.isnan(arrays[name])
         constants = self._constants | {
             name: self.cells.parameter(key, cell) for name, key in self._keys.items()

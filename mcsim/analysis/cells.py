@@ -12,7 +12,7 @@ from mcsim.outcome import PENDING
 from mcsim.store.results import Results, output_names
 from mcsim.study.experiment import DESIGN, owner_of, split_key
 from mcsim.study.grid import Grid
-from mcsim.study.values import Label, label_text, linked_parameter, matches
+from mcsim.study.values import Label, follow_links, label_text, matches
 
 Cell = Mapping[str, Label]
 
@@ -24,7 +24,8 @@ class Cells:
         if method not in results.datasets:
             raise unknown("method", method, results.datasets)
         dataset = results.datasets[method]
-        self.method = method
+        self.method, self._dataset = method, dataset
+        self._elements: dict[str, dict[tuple[int, ...], tuple[int, ...]]] = {}
         self.outputs = output_names(dataset)
         self._experiment = results.experiment
         self._axes = {axis.name: axis for axis in Grid(results.experiment, method).axes}
@@ -51,9 +52,15 @@ class Cells:
         index = tuple(places[cell[dim]] for dim, places in self._places.items())
         return self._arrays[name][index]  # type: ignore[no-any-return]
 
-    def shape(self, name: str) -> tuple[int, ...]:
-        """The shape of an output in one replication."""
-        return tuple(self._arrays[name].shape[len(self.labels) + 1 :])
+    def elements(self, name: str) -> dict[tuple[int, ...], tuple[int, ...]]:
+        """The position of each element of an output, by its number; a scalar has the one ()."""
+        if name not in self._elements:
+            variable = self._dataset[name]
+            dims = variable.dims[len(self.labels) + 1 :]
+            numbers = [variable[dim].to_numpy().tolist() for dim in dims]
+            positions = np.ndindex(*map(len, numbers))
+            self._elements[name] = dict(zip(product(*numbers), positions, strict=True))
+        return self._elements[name]
 
     def key_of(self, name: str) -> str | None:
         """The key of a parameter that is given by its key, or by the key's last part."""
@@ -65,8 +72,7 @@ class Cells:
         value, axis = self._experiment.value(key), self._experiment.axis_setting(key)
         if axis is not None:
             value = axis.settings[axis.labels.index(cell[axis.name])].get(key, value)
-        source = linked_parameter(value)
-        return self.parameter(f"{DESIGN}.{source}", cell) if source else value
+        return follow_links(value, lambda source: self.parameter(f"{DESIGN}.{source}", cell))
 
     def label(self, name: str, wanted: Any) -> tuple[str, Label | None]:
         """The dimension that a name or key stands for, and its label that matches, if any."""

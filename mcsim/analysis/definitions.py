@@ -33,6 +33,12 @@ class Measure:
         """What the function takes."""
         return inspect.signature(self.function).parameters
 
+    @property
+    def against(self) -> str | None:
+        """The method to take a paired difference from, if any."""
+        given = self.options.get("against")
+        return given.get("method", "") if isinstance(given, Mapping) else given
+
     def takes(self, option: str) -> bool:
         """Whether an option means something to this measure."""
         return option in self.parameters or option in COMMON_OPTIONS
@@ -49,6 +55,13 @@ class Measure:
                     checks.positive_number(f"{where}.{key}", value, below=1)
         as_mapping(merged.get("under_null"), f"{where}.under_null")
         return replace(self, options=merged)
+
+    def check_has_truth(self, config: Mapping[str, Any]) -> None:
+        """Refuse a study's measure that needs a true value, if none is given."""
+        truth = self.parameters.get("truth")
+        needed = truth is not None and truth.default is truth.empty
+        if needed and self.options.get("truth", config["truth"]) is None:
+            raise InputError(f"the measure {self.name} needs truth, such as truth: design.mean")
 
     def check_complete(self) -> None:
         """Refuse a measure that compares with a null cell but is not told which."""

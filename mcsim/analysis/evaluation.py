@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
+from traceback import extract_tb
 from typing import Any
 
 import numpy as np
@@ -11,12 +13,12 @@ import pandas as pd
 from mcsim.analysis.binding import Binding
 from mcsim.analysis.cells import Cell, Cells
 from mcsim.analysis.definitions import Measure
-from mcsim.analysis.measures import NotApplicableError
+from mcsim.analysis.measures import BUILT_IN, NotApplicableError
 from mcsim.analysis.uncertainty import Estimate, difference, estimate
 from mcsim.errors import InputError, unknown
 from mcsim.store.results import Results
 from mcsim.study.experiment import Experiment, split_key
-from mcsim.study.values import matches
+from mcsim.study.values import identity, label_text, matches
 
 VALUE_COLUMNS = ("value", "se", "count")
 MEASURE_COLUMNS = ("measure", "level", "element")
@@ -27,25 +29,21 @@ class Evaluator:
 
     def __init__(self, results: Results, cells: Cells, measure: Measure) -> None:
         self.binding = Binding(results, cells, measure)
-        against = measure.options.get("against")
-        self._other = (
-            None if against is None else Binding(results, Cells(results, against), measure)
-        )
-        if self._other and not set(self._other.cells.labels) <= set(cells.labels):
-            raise InputError(
-                f"{against} varies along a dimension that {cells.method} lacks, so the pairs "
-                "are ambiguous; put it the other way round, or select one value first"
-            )
+        self._other, self._others_own = None, {}
+        if measure.against is not None:
+            other = Cells(results, measure.against)
+            self._other = Binding(results, other, measure)
+            self._others_own = _own_labels(other, cells, measure.options["against"])
 
     def at(self, cell: Cell, level: Any, element: tuple[int, ...] = ()) -> Estimate:
         """The measure in one cell."""
         inputs = self.binding.inputs(cell, level, element)
         if self._other is None:
             found = estimate(self.binding.on(inputs, inputs.valid), int(inputs.valid.sum()))
-        elif not self._other.cells.has(cell):
+        elif not self._other.cells.has({**cell, **self._others_own}):
             found = Estimate(np.nan, np.nan, 0)
         else:
-            others = self._other.inputs(cell, level, element)
+            others = self._other.inputs({**cell, **self._others_own}, level, element)
             length = min(len(inputs.valid), len(others.valid))
             both = inputs.valid[:length] & others.valid[:length]
             paired = difference(self.binding.on(inputs, both), self._other.on(others, both))
@@ -94,6 +92,19 @@ def _frame(
     return frame.assign(**whole).astype({"level": float}).drop(columns=unused)
 
 
+def check_selection(results: Results, where: Mapping[str, Any]) -> None:
+    """Refuse a caller's condition on a method or a dimension that no cell has."""
+    labels: dict[str, list[Any]] = {"method": list(results.datasets)}
+    for method in results.datasets:
+        for dim, own in Cells(results, method).labels.items():
+            labels.setdefault(dim, []).extend(own)
+    for key, wanted in where.items():
+        have = labels.get(split_key(key)[1], ())
+        for value in wanted if isinstance(wanted, list | tuple) else [wanted]:
+            if have and not any(matches(x, value) or x == identity(wanted) for x in have):
+                raise unknown(key, value, dict.fromkeys(map(label_text, have)), "where")
+
+
 def column_of(dim: str) -> str:
     """A dimension's column, renamed if a table of measures uses the name for itself."""
     return f"{dim}_" if dim in (*MEASURE_COLUMNS, *VALUE_COLUMNS) else dim
@@ -122,7 +133,7 @@ def _rows(
         return
     reasons, applied = [], False
     for cells in all_cells:
-        skipped = cells.method == measure.options.get("against")
+        skipped = cells.method == measure.against and not _picks_values(measure)
         if skipped or not (cells.outputs or "status" in measure.parameters):
             continue
         try:
@@ -139,7 +150,7 @@ def _method_rows(
     evaluator: Evaluator, where: Mapping[str, Any], compute: _Compute
 ) -> Iterator[dict[str, Any]]:
     binding, cells = evaluator.binding, evaluator.binding.cells
-    name, against = binding.measure.name, binding.measure.options.get("against")
+    name, against = binding.measure.name, binding.measure.against
     method = cells.method if against is None else f"{cells.method} - {against}"
     elements = [each for each in binding.elements if _is_wanted(each, where.get("element"))]
     for cell in (cell for cell in cells if cells.meets(cell, where)):
@@ -156,6 +167,24 @@ def _method_rows(
                 }
 
 
+def _picks_values(measure: Measure) -> bool:
+    return isinstance(measure.options["against"], Mapping) and len(measure.options["against"]) > 1
+
+
+def _own_labels(other: Cells, cells: Cells, against: Any) -> dict[str, Any]:
+    """Where the method to compare with stands, along dimensions that do not follow the cell."""
+    given = against.items() if isinstance(against, Mapping) else ()
+    labels = dict(other.require_label(name, value) for name, value in given if name != "method")
+    for dim in other.labels.keys() - cells.labels.keys() - labels.keys():
+        if len(other.labels[dim]) > 1:
+            raise InputError(
+                f"{other.method} varies along {dim}, which {cells.method} lacks; pick a value, "
+                f"as in against: {{method: {other.method}, {dim}: {other.labels[dim][0]}}}"
+            )
+        labels[dim] = other.labels[dim][0]
+    return labels
+
+
 def _element_label(element: tuple[int, ...]) -> int | str | None:
     return element[0] if len(element) == 1 else ",".join(map(str, element)) or None
 
@@ -170,3 +199,12 @@ def _naming(measure: Measure) -> Iterator[None]:
         yield
     except InputError as error:
         raise type(error)(f"measure {measure.name}: {error}") from None
+    except Exception as error:
+        file = getattr(measure.function, "__code__", _naming.__code__).co_filename
+        own = [frame for frame in extract_tb(error.__traceback__) if frame.filename == file]
+        if not own or measure.function in BUILT_IN.values():
+            raise
+        raise InputError(
+            f"measure {measure.name}: {type(error).__name__}: {error} "
+            f"({Path(file).name}, line {own[-1].lineno})"
+        ) from error

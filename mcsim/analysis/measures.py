@@ -122,7 +122,7 @@ def coverage(
     upper: Array | None = None,
     estimate: Array | None = None,
     se: Array | None = None,
-    confidence: float = 0.95,
+    confidence: float | None = None,
 ) -> Flags:
     """How often the interval holds the truth: the method's own, or else the normal one."""
     low, high = interval(lower, upper, estimate, se, confidence)
@@ -134,7 +134,7 @@ def interval_length(
     upper: Array | None = None,
     estimate: Array | None = None,
     se: Array | None = None,
-    confidence: float = 0.95,
+    confidence: float | None = None,
 ) -> Array:
     """The mean length of the interval that `coverage` uses."""
     low, high = interval(lower, upper, estimate, se, confidence)
@@ -178,14 +178,20 @@ def check_below_cut(level: float, cuts: Array | None, *, inclusive: bool = False
 
 
 def interval(
-    lower: Array | None, upper: Array | None, estimate: Array | None, se: Array | None, share: float
+    lower: Array | None,
+    upper: Array | None,
+    estimate: Array | None,
+    se: Array | None,
+    share: float | None,
 ) -> tuple[Array, Array]:
-    """The method's own interval, or else the normal one of the given confidence."""
+    """The method's own interval, or else the normal one of the given confidence, or 95%."""
     if lower is not None and upper is not None:
+        if share is not None:
+            raise InputError("the method returns its own interval, which confidence cannot change")
         return lower, upper
     if estimate is None or se is None:
         raise NotApplicableError("it needs the outputs lower and upper, or estimate and se")
-    half_width = ndtri((1 + share) / 2) * se
+    half_width = ndtri((1 + (share or 0.95)) / 2) * se
     return estimate - half_width, estimate + half_width
 
 

@@ -3,6 +3,7 @@
 import csv
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any, Self
 
@@ -128,11 +129,14 @@ def _read_published(path: Path, *, blanks: bool = False) -> tuple[Row, ...]:
     if not path.is_file():
         raise InputError(f"{where} is missing")
     with naming(where):
-        lines = [line for line in decode_text(path.read_bytes()).splitlines() if line.strip(", \t")]
-        table = [[cell.strip() for cell in row] for row in csv.reader(lines)]
-        if len(table) < 2 or "value" not in table[0]:
-            raise InputError("it must be comma-separated, with a header that has a column value")
-        rows = tuple(dict(zip(table[0], row, strict=False)) for row in table[1:])
+        text = decode_text(path.read_bytes())
+        lines = [line for line in text.splitlines() if line.strip(",; \t")]
+        reader = csv.reader(lines, delimiter=max(",;\t", key="".join(lines[:1]).count))
+        header, *body = [[cell.strip() for cell in row] for row in reader] or [[]]
+        header = [name.lower() if name.lower() in NOT_FACTORS else name for name in header]
+        if not body or "value" not in header:
+            raise InputError("it must have a header with a column value, and then the rows")
+        rows = tuple({k: v for k, v in zip_longest(header, row, fillvalue="") if k} for row in body)
         for number, row in enumerate(rows, start=1):
             try:
                 float(row["value"] or ("nan" if blanks else ""))

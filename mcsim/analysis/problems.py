@@ -2,11 +2,14 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import xarray as xr
 
-from mcsim.outcome import FAILED, PENDING, WARNED
+from mcsim.outcome import FAILED, PENDING, WARNED, succeeded
 from mcsim.store.results import Results
 from mcsim.study.values import label_text
 
@@ -26,7 +29,7 @@ class Problem:
 
 
 def problems(results: Results) -> list[Problem]:
-    """Errors and then warnings, the commonest first; messages equal but for numbers are one."""
+    """Errors, warnings and bad outputs; messages that are equal but for numbers count as one."""
     found = []
     for kind, code in (("error", FAILED), ("warning", WARNED)):
         for method, dataset in results.datasets.items():
@@ -42,9 +45,29 @@ def problems(results: Results) -> list[Problem]:
             out_of = int((status != PENDING).sum()) if counts else 0
             for pattern, count in counts.most_common():
                 message, at = first[pattern]
-                example = " ".join(
-                    f"{dim}={label_text(dataset[dim].to_numpy()[index])}"
-                    for dim, index in zip(status.dims, places[at], strict=True)
-                )
+                example = _place(status, places[at])
                 found.append(Problem(method, kind, message, count, out_of, example))
-    return found
+    return found + [each for item in results.datasets.items() for each in _bad_outputs(*item)]
+
+
+def _bad_outputs(method: str, dataset: xr.Dataset) -> Iterator[Problem]:
+    """Values that no error or warning announced, but that change what the measures rest on."""
+    status = dataset["status"]
+    done = succeeded(status.to_numpy())
+    for name in ("pvalue", "estimate", "se"):
+        if name not in dataset:
+            continue
+        values = dataset[name].to_numpy().reshape(*done.shape, -1)
+        faults = {f"{name} is NaN, so measures leave the replication out": np.isnan(values)}
+        if name == "pvalue":
+            faults["pvalue lies outside [0, 1]"] = (values < 0) | (values > 1)
+        for message, flags in faults.items():
+            found = flags.any(axis=-1) & done
+            if found.any():
+                first = _place(status, np.unravel_index(found.argmax(), found.shape))
+                yield Problem(method, "output", message, int(found.sum()), int(done.sum()), first)
+
+
+def _place(status: xr.DataArray, index: Iterable[Any]) -> str:
+    labels = (status[dim][at].item() for dim, at in zip(status.dims, index, strict=True))
+    return " ".join(f"{d}={label_text(x)}" for d, x in zip(status.dims, labels, strict=True))

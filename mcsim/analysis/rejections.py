@@ -34,7 +34,7 @@ def with_rejections(results: Results) -> Results:
 
 def check_levels(config: Mapping[str, Any], cuts: Any) -> None:
     """Refuse a study's levels if a method stopped counting draws below one of them."""
-    check_below_cut(max(config["levels"]), cuts, inclusive=_is_inclusive(config))
+    check_below_cut(max(config["levels"]), cuts, inclusive=config["inclusive"])
 
 
 def next_round(results: Results, counts: Counts, precision: float, cap: int) -> Counts:
@@ -67,7 +67,7 @@ def _rejection_arrays(dataset: xr.Dataset, config: Mapping[str, Any]) -> xr.Data
     check_levels(config, dataset["pvalue_cut"].to_numpy() if "pvalue_cut" in dataset else None)
     pvalue, levels = dataset["pvalue"].to_numpy(), list(config["levels"])
     along = dataset["pvalue"].get_axis_num("replication")
-    rejects = np.less_equal if _is_inclusive(config) else np.less
+    rejects = np.less_equal if config["inclusive"] else np.less
     count = np.asarray((~np.isnan(pvalue)).sum(axis=along))
     rejections = np.stack([rejects(pvalue, level).sum(axis=along) for level in levels], axis=-1)
     with np.errstate(invalid="ignore"):
@@ -80,9 +80,3 @@ def _rejection_arrays(dataset: xr.Dataset, config: Mapping[str, Any]) -> xr.Data
         "rejection_frequency_count": (dims, count),
     }
     return xr.Dataset(variables, {"level": levels})
-
-
-def _is_inclusive(config: Mapping[str, Any]) -> bool:
-    measures = config.get("measures")
-    options = measures.get("rejection_frequency") if isinstance(measures, Mapping) else None
-    return isinstance(options, Mapping) and bool(options.get("inclusive"))

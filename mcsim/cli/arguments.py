@@ -92,7 +92,8 @@ def _plot(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "plot",
         metavar="PLOT",
-        help="one of the study's own plots, or power, size, heatmap, nested_loop, qq or zip",
+        help="one of the study's own plots, or power, size, heatmap, nested_loop, qq or zip; "
+        "or published, with a CSV file from mcsim reproduce in place of the store",
     )
     _options(parser, "options of the plot, such as x=mean, lines=method or level=0.01")
     parser.add_argument(

@@ -76,12 +76,11 @@ def show(options: Namespace) -> None:
 def plot(options: Namespace) -> None:
     """Draw power curves, size plots, heat maps and more from a store."""
     from mcsim.report import plots
-    from mcsim.store.results import Results
 
     store, spec = Path(options.store), _keywords(options.options)
     if options.where:
         spec["where"] = _keywords(options.where)
-    figure = plots.draw(Results.open(store), options.plot, spec)
+    figure = plots.draw_from(store, options.plot, spec)
     file = Path(options.output or store.with_name(f"{store.stem}_{options.plot}.png"))
     plots.save(figure, file)
     print(file)

@@ -24,7 +24,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print(
             "\nmcsim: interrupted. What was stored is safe; to resume, run the same command "
-            "again, without any overwrite=true.",
+            "again, without any overwrite.",
             file=sys.stderr,
         )
         return FAILURE

@@ -60,3 +60,4 @@ class BlockResult:
     outcomes: Mapping[str, Outcome]
     seconds: float
     cpu_seconds: float
+    used_global_generator: bool

@@ -1,10 +1,11 @@
 """How a method's settings become calls of its function."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from mcsim.engine.block import MethodWork
+from mcsim.engine.samples import with_parameters
 from mcsim.protocol import shared_parameters
 from mcsim.study.values import identity
 
@@ -21,6 +22,8 @@ class Call:
         The position of its setting in the block, or a list of them.
     leading
         The first axes of each output: none, or one over the settings.
+    function
+        The method with its parameters bound, which takes a sample and a generator.
     one_by_one
         The same settings as separate calls, for when this one fails.
     """
@@ -28,7 +31,7 @@ class Call:
     number: int
     settings: Any
     leading: tuple[int, ...]
-    parameters: Mapping[str, Any]
+    function: Callable[[Any, Any], Any]
     one_by_one: Sequence["Call"] = ()
 
 
@@ -36,12 +39,13 @@ def plan_calls(function: Callable[..., Any], work: MethodWork) -> list[Call]:
     """One call per setting, or per group of settings that differ in shared parameters alone."""
     shared = shared_parameters(function)
     if not shared:
-        return [Call(at, at, (), setting) for at, setting in enumerate(work.settings)]
+        bound = (with_parameters(function, setting) for setting in work.settings)
+        return [Call(at, at, (), each) for at, each in enumerate(bound)]
 
     def call(number: int, members: list[int], one_by_one: Sequence[Call] = ()) -> Call:
         lists = {name: [work.settings[at][name] for at in members] for name in shared}
-        parameters = {**work.settings[members[0]], **lists}
-        return Call(number, members, (len(members),), parameters, one_by_one)
+        bound = with_parameters(function, {**work.settings[members[0]], **lists})
+        return Call(number, members, (len(members),), bound, one_by_one)
 
     groups: dict[str, list[int]] = {}
     for at, setting in enumerate(work.settings):

@@ -52,10 +52,7 @@ class Collector:
 
     def as_arrays(self, returned: Any, leading: tuple[int, ...]) -> dict[str, NDArray[np.float64]]:
         """A call's outputs as arrays, whose first axes are its settings and replications."""
-        if dataclasses.is_dataclass(returned) and not isinstance(returned, type):
-            returned = {f.name: getattr(returned, f.name) for f in dataclasses.fields(returned)}
-        elif hasattr(returned, "_asdict"):
-            returned = returned._asdict()
+        returned = _named_outputs(returned)
         if not isinstance(returned, Mapping) or not returned:
             raise self._refuse(
                 f"it returned {returned!r:.60}, not a mapping or a dataclass of numbers, "
@@ -111,6 +108,8 @@ class Collector:
 
     def _as_array(self, name: Any, value: Any, leading: tuple[int, ...]) -> NDArray[np.float64]:
         try:
+            if isinstance(value, np.ma.MaskedArray):
+                value = np.ma.filled(value.astype(np.float64), np.nan)
             array = np.asarray(np.nan if value is None else value)
             if array.dtype.kind not in "biufO" or not isinstance(name, str):
                 raise TypeError
@@ -129,6 +128,18 @@ class Collector:
 
     def _refuse(self, reason: str) -> InputError:
         return InputError(f"methods.{self._method}: {reason}")
+
+
+def _named_outputs(returned: Any) -> Any:
+    """A dataclass, a named tuple or a pandas series as a mapping, less its private fields."""
+    if dataclasses.is_dataclass(returned) and not isinstance(returned, type):
+        named = {f.name: getattr(returned, f.name) for f in dataclasses.fields(returned)}
+    elif hasattr(returned, "_asdict"):
+        named = returned._asdict()
+    else:
+        is_series = hasattr(returned, "to_dict") and getattr(returned, "ndim", None) == 1
+        return returned.to_dict() if is_series else returned
+    return {name: value for name, value in named.items() if not name.startswith("_")}
 
 
 def users_traceback(error: BaseException) -> str:

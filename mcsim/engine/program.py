@@ -61,7 +61,8 @@ class Program:
         loaded = tuple(user_modules())
         pickled = _dumps((dict(targets), batch_size), loaded)
         mentioned = pickled + _dumps(parameters, loaded)
-        tops = {name.partition(".")[0] for name in loaded}
+        named = [target for target in targets.values() if isinstance(target, str)]
+        tops = {name.partition(".")[0] for name in (*loaded, *named)}
         roots = [top for top in tops if top.encode() in mentioned]
         return cls(uuid.uuid4().hex, pickled, tuple(_with_their_imports(roots)), loaded)
 

@@ -1,15 +1,18 @@
 """Runs blocks in this process."""
 
 import math
+import pickle
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from mcsim.engine.block import Block, BlockResult, Functions
 from mcsim.engine.calls import Call, plan_calls
 from mcsim.engine.collector import Collector
-from mcsim.engine.samples import check_batch, private_copy, stack, take
+from mcsim.engine.samples import check_batch, private_copy, stack, take, with_parameters
 from mcsim.engine.surroundings import surroundings
 from mcsim.outcome import Outcome
 from mcsim.protocol import is_vectorised
@@ -56,7 +59,7 @@ def replay_block(
 @dataclass(frozen=True)
 class _Method:
     position: int
-    function: Callable[..., Any]
+    vectorised: bool
     stream: bytes
     calls: Sequence[Call]
     collector: Collector
@@ -73,13 +76,15 @@ class BlockRun:
         warnings: list[str],
         watcher: Watcher | None,
     ) -> None:
-        self._design, self._block = functions.design, block
+        self._block, self._vectorised_design = block, is_vectorised(functions.design)
+        size = {"size": functions.batch_size} if self._vectorised_design else {}
+        self._design = with_parameters(functions.design, {**block.design, **size})
         self._stream_at, self._warnings, self._watcher = streams.at, warnings, watcher
         self._batch_size = functions.batch_size if functions.is_batched(block.methods) else 0
         self._methods = [
             _Method(
                 position,
-                functions.methods[name],
+                is_vectorised(functions.methods[name]),
                 work.stream,
                 plan_calls(functions.methods[name], work),
                 Collector(name, len(work.settings), block.stop - block.start),
@@ -92,6 +97,7 @@ class BlockRun:
     def run(self, deadline: float) -> BlockResult:
         """Run at least one replication, and then more until the block ends or time does."""
         started, cpu_started = time.perf_counter(), time.thread_time()
+        global_state = _global_random_state()
         advance = self._run_batch if self._batch_size else self._run_replication
         stop = advance(self._block.start)
         while stop < self._block.stop and time.perf_counter() < deadline:
@@ -101,12 +107,16 @@ class BlockRun:
             for name, method in zip(self._block.methods, self._methods, strict=True)
         }
         cpu_seconds = time.thread_time() - cpu_started
-        return BlockResult(stop, outcomes, time.perf_counter() - started, cpu_seconds)
+        seconds, drew_globally = (
+            time.perf_counter() - started,
+            _global_random_state() != global_state,
+        )
+        return BlockResult(stop, outcomes, seconds, cpu_seconds, drew_globally)
 
     def first_sample(self) -> Any:
         """The sample of the block's first replication, drawn again."""
-        if not is_vectorised(self._design):
-            return self._draw(self._block.start, self._block.design)[0]
+        if not self._vectorised_design:
+            return self._draw(self._block.start)[0]
         number, place = divmod(self._block.start, self._batch_size)
         return self._draw_batch(number)[2](place)[0]
 
@@ -116,7 +126,7 @@ class BlockRun:
         return dict(zip(self._block.methods, collectors, strict=True))
 
     def _run_replication(self, replication: int) -> int:
-        sample, warned, error = self._draw(replication, self._block.design)
+        sample, warned, error = self._draw(replication)
         for method in self._methods:
             if error is not None:
                 self._fail_design(method, replication - self._block.start, error)
@@ -125,11 +135,11 @@ class BlockRun:
                 self._call(method, call, sample, warned, replication)
         return replication + 1
 
-    def _draw(self, address: int, parameters: Mapping[str, Any]) -> Draw:
+    def _draw(self, address: int) -> Draw:
         try:
             if self._watcher:
                 self._watcher(address, -1, 0)
-            sample = self._design(self._stream_at(self._block.stream, address), **parameters)
+            sample = self._design(self._stream_at(self._block.stream, address))
         except _FAILURES as error:
             self._warnings.clear()
             return None, (), error
@@ -139,7 +149,7 @@ class BlockRun:
         if self._watcher:
             self._watcher(address, method.position, call.number)
         own = private_copy(sample) if self._copies else sample
-        return method.function(own, self._stream_at(method.stream, address), **call.parameters)
+        return call.function(own, self._stream_at(method.stream, address))
 
     def _call(
         self, method: _Method, call: Call, sample: Any, warned: Sequence[str], replication: int
@@ -156,7 +166,7 @@ class BlockRun:
             if not call.one_by_one:
                 collector.fail(call.settings, place, error, "")
             return
-        if self._batch_size and is_vectorised(method.function):
+        if method.vectorised:
             arrays = collector.as_arrays(returned, (*call.leading, 1))
             collector.add(call.settings, slice(place, place + 1), arrays)
         elif call.leading:
@@ -172,9 +182,8 @@ class BlockRun:
         wanted = range(start, min(self._block.stop, (number + 1) * size))
         batch, warned, draw_of = self._draw_batch(number)
         for method in self._methods:
-            vectorised = is_vectorised(method.function)
             calls = method.calls
-            if vectorised and batch is not None:
+            if method.vectorised and batch is not None:
                 calls = [
                     failed
                     for call in calls
@@ -185,20 +194,20 @@ class BlockRun:
                 if error is not None:
                     self._fail_design(method, replication - self._block.start, error)
                     continue
-                given = stack([sample]) if vectorised else sample
+                given = stack([sample]) if method.vectorised else sample
                 for call in calls:
                     self._call(method, call, given, own_warnings, replication)
         return wanted.stop
 
     def _draw_batch(self, number: int) -> tuple[Any, Sequence[str], Callable[[int], Draw]]:
         """A batch's vectorised sample (None if a draw failed), its warnings, and single draws."""
-        size, design = self._batch_size, self._block.design
-        if is_vectorised(self._design):
-            batch, warned, error = self._draw(-1 - number, {**design, "size": size})
+        size = self._batch_size
+        if self._vectorised_design:
+            batch, warned, error = self._draw(-1 - number)
             if error is None:
                 check_batch(batch, size)
             return batch, warned, lambda at: (None if error else take(batch, at), warned, error)
-        draws = [self._draw(number * size + at, design) for at in range(size)]
+        draws = [self._draw(number * size + at) for at in range(size)]
         clean = not any(error or warned for _, warned, error in draws)
         return stack([draw[0] for draw in draws]) if clean else None, (), draws.__getitem__
 
@@ -236,3 +245,7 @@ class BlockRun:
         taken = self._warnings.copy()
         self._warnings.clear()
         return taken
+
+
+def _global_random_state() -> bytes:
+    return pickle.dumps(np.random.get_state(legacy=False))  # noqa: NPY002

@@ -3,24 +3,41 @@
 import copy
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from mcsim.errors import InputError
 
+_IMMUTABLE = frozenset({type(None), bool, int, float, str})
+_CONTAINERS = (list, dict, set, np.ndarray)
+
+
+def with_parameters(function: Callable[..., Any], parameters: Mapping[str, Any]) -> Any:
+    """A function bound to parameters that it may change without affecting its next call.
+
+    Containers are copied for each call. Other objects, which may be slow to copy, are copied once.
+    """
+    containers = {n: value for n, value in parameters.items() if isinstance(value, _CONTAINERS)}
+    others = {n: private_copy(value) for n, value in parameters.items() if n not in containers}
+    bound = partial(function, **others)
+    return (lambda *given: bound(*given, **private_copy(containers))) if containers else bound
+
 
 def private_copy(sample: Any) -> Any:
     """A copy that a method may change without touching what the next one sees."""
     if type(sample) is np.ndarray:
         return sample.copy(order="K")
+    if type(sample) in _IMMUTABLE:
+        return sample
     if type(sample) is dict:
         return {name: private_copy(part) for name, part in sample.items()}
-    if type(sample) is tuple:
-        return tuple(map(private_copy, sample))
+    if type(sample) in (tuple, list):
+        return type(sample)(map(private_copy, sample))
     try:
         return copy.deepcopy(sample)
-    except TypeError:  # a handle to something that cannot be copied
+    except (TypeError, copy.Error):  # a handle to something that cannot be copied
         return sample
 
 

@@ -9,7 +9,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, redirect_stdout
 from functools import cache
 from typing import Any
 
@@ -46,6 +46,7 @@ def surroundings(on_compile: Callable[[bool], None]) -> Iterator[list[str]]:
             _keep_freed_memory()
             _shared.enter_context(environment(_ONE_THREAD))
             _shared.enter_context(threadpool_limits(1, "blas"))
+            _shared.enter_context(redirect_stdout(sys.stderr))  # standard output is for results
             _shared.enter_context(_recording_warnings())
             _shared.enter_context(_reporting_compilation())
         _running += 1

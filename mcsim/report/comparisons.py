@@ -57,10 +57,16 @@ class Comparison:
     def find(cls, folder: Path) -> Iterator[Self]:
         """Every comparison below a folder."""
         for file in sorted(folder.rglob(_LAYOUTS)):
-            for name, layout in _read_layouts(file).items():
-                path = file.with_name(f"{name}.csv")
-                if path.is_file():
-                    yield cls(file.resolve().parent.name, name, _read_frame(path), layout)
+            paths = (file.with_name(f"{name}.csv") for name in _read_layouts(file))
+            yield from (cls.read(path) for path in paths if path.is_file())
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        """The comparison in one CSV file."""
+        layout = _read_layouts(path.with_name(_LAYOUTS)).get(path.stem)
+        if layout is None or not path.is_file():
+            raise InputError(f"{path} is not a table that mcsim reproduce wrote")
+        return cls(path.resolve().parent.name, path.stem, _read_frame(path), layout)
 
     def table(self) -> Table:
         """The table in the paper's layout."""

@@ -5,6 +5,7 @@ import io
 import shutil
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import accumulate, groupby
 from typing import Any
 
@@ -16,6 +17,7 @@ from mcsim.report.table import Entry, Key, Table, heading
 
 _GAP = 2
 _NOTE_WIDTH = 100
+_CHARACTERS_ON_A_PAGE = 72
 
 
 def as_text(table: Table) -> str:
@@ -42,13 +44,13 @@ def as_markdown(table: Table) -> str:
 
 
 def as_latex(table: Table) -> str:
-    """A table environment that needs only the booktabs package."""
+    """A table environment that needs only booktabs. In a wide one, asides go below numbers."""
     stub, header = len(table.row_factors), list(table.header())
     lines = [
         r"\begin{table}[htbp]",
         r"\centering\small",
         rf"\caption{{{escaping.latex(table.title)}}}",
-        rf"\begin{{tabular}}{{{'l' * stub}{'r' * len(table.column_keys)}}}",
+        rf"\begin{{tabular}}{{{'l' * stub}{'c' * len(table.column_keys)}}}",
         r"\toprule",
     ]
     for depth, spans in enumerate(header, start=1):
@@ -61,9 +63,14 @@ def as_latex(table: Table) -> str:
             for (_, span), end in zip(spans, ends, strict=True)
         )
         lines.append(r"\midrule" if depth == len(header) else " ".join(rules))
+    fits_a_page = _fits(table, _CHARACTERS_ON_A_PAGE)
     for labels, entries, opens_group in table.body():
         lines += [r"\addlinespace"] * opens_group
-        lines.append(_latex_row(map(escaping.latex, [*labels, *map(_entry_text, entries)])))
+        rows = [[*labels, *map(_entry_text, entries)]]
+        if not fits_a_page and any(entry.aside for entry in entries):
+            below = [_entry_text(replace(entry, number="")) for entry in entries]
+            rows = [[*labels, *(entry.number for entry in entries)], [*[""] * stub, *below]]
+        lines += [_latex_row(map(escaping.latex, row)) for row in rows]
     lines += [r"\bottomrule", r"\end{tabular}"]
     lines += [
         rf"\par\smallskip{{\footnotesize {escaping.latex(note)}\par}}" for note in table.notes

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from mcsim.analysis.definitions import Measure, choose, configured, find
-from mcsim.analysis.evaluation import VALUE_COLUMNS, check_factors, evaluate
+from mcsim.analysis.evaluation import VALUE_COLUMNS, check_factors, check_selection, evaluate
 from mcsim.errors import InputError, unknown
 from mcsim.report.formats import RENDERERS, frame_as_csv
 from mcsim.report.table import Entry, Table, factor_text, pivot
@@ -30,11 +30,12 @@ def render(
     if format not in RENDERERS:
         raise unknown("format", format, RENDERERS)
     layout, options = layout or {}, options or {}
+    check_selection(results, as_mapping(layout.get("where"), "where"))
     if format == "csv" and name is None and not {"rows", "columns"}.intersection(layout):
         measures = choose(results, layout.get("measures"), options)
         return frame_as_csv(evaluate(results, measures, layout.get("where")))
     made = tables(results, name, layout, options)
-    return "\n\n".join(map(RENDERERS[format], made)) or "No replication has finished yet."
+    return "\n\n".join(map(RENDERERS[format], made)) or "No finished replication is in these cells."
 
 
 def tables(
@@ -61,11 +62,14 @@ def tables(
 def check_tables(experiment: Experiment, config: Mapping[str, Any]) -> None:
     """Refuse a mistake in a study's measures or tables before anything is run."""
     known = configured(config, trusted=True)
+    for name in known:
+        find(name, known).check_has_truth(config)
     for name, node in as_mapping(config.get("tables"), "tables").items():
         spec = as_mapping(node, f"tables.{name}")
         check_layout(experiment, spec, f"tables.{name}")
         for measure in as_list(spec.get("measures")):
             find(measure, known).check_complete()
+            find(measure, known).check_has_truth(config)
 
 
 def check_layout(experiment: Experiment, spec: Mapping[str, Any], where: str) -> None:
@@ -97,7 +101,7 @@ def present_factors(frame: pd.DataFrame, names: Any) -> list[str]:
 def varying(frame: pd.DataFrame) -> list[str]:
     """The factors that have more than one label."""
     factors = [name for name in frame.columns if name not in VALUE_COLUMNS]
-    return [name for name in factors if frame[name].map(factor_text).nunique() > 1]
+    return [name for name in factors if frame[name].nunique(dropna=False) > 1]
 
 
 def constants(frame: pd.DataFrame, shown: Sequence[str]) -> str:

@@ -18,7 +18,7 @@ class Progress:
         self._title = ""
         self._done = self._total = 0
         self._last_line = 0.0
-        self._said_compiling = False
+        self._said: set[str] = set()
 
     @contextmanager
     def stage(self, title: str, replications: int) -> Iterator[None]:
@@ -49,13 +49,20 @@ class Progress:
 
     def compiling(self) -> None:
         """Say, once, why a run is slow to start."""
-        if not self._said_compiling:
-            self._said_compiling = True
-            self.note("Compiling kernels; they are cached for later runs where that is possible.")
+        if self._enabled:
+            self.warn_once(
+                "Compiling kernels; they are cached for later runs where that is possible."
+            )
 
     def note(self, message: str) -> None:
         """Print a line, unless progress is off."""
         if self._enabled:
+            self.warn(message)
+
+    def warn_once(self, message: str) -> None:
+        """Print a line, unless it has been printed."""
+        if message not in self._said:
+            self._said.add(message)
             self.warn(message)
 
     def warn(self, message: str) -> None:

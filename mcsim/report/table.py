@@ -74,10 +74,15 @@ def pivot(
     notes: Sequence[str],
 ) -> Table:
     """Nest a frame's factors, with each factor's labels in the order in which they first occur."""
-    records = frame.to_dict("records")
-    entries = {(_key(each, rows), _key(each, columns) or ("",)): entry(each) for each in records}
-    row_keys = _nested_order([key for key, _ in entries])
-    column_keys = _nested_order([key for _, key in entries])
+    texts = {factor: _distinct_texts(frame[factor].tolist()) for factor in (*rows, *columns)}
+
+    def key(factors: Sequence[str], at: int) -> Key:
+        return tuple(texts[factor][at] for factor in factors)
+
+    records = enumerate(frame.to_dict("records"))
+    entries = {(key(rows, at), key(columns, at) or ("",)): entry(each) for at, each in records}
+    row_keys = _nested_order([row for row, _ in entries])
+    column_keys = _nested_order([column for _, column in entries])
     return Table(title, tuple(rows), tuple(columns) or ("",), row_keys, column_keys, entries, notes)
 
 
@@ -86,8 +91,11 @@ def factor_text(value: Any) -> str:
     return "" if value is None or value != value else label_text(value)
 
 
-def _key(record: dict[str, Any], factors: Sequence[str]) -> Key:
-    return tuple(factor_text(record[factor]) for factor in factors)
+def _distinct_texts(labels: list[Any]) -> list[str]:
+    """Labels as text, with every digit if fewer would make two of them alike."""
+    numbers = {label for label in labels if isinstance(label, float) and label == label}
+    in_full = len(set(map(factor_text, numbers))) < len(numbers)
+    return [repr(x) if in_full and x in numbers else factor_text(x) for x in labels]
 
 
 def _nested_order(keys: list[Key]) -> list[Key]:

@@ -22,6 +22,9 @@ def join(results: Results) -> xr.Dataset:
     """One dataset. A method repeats along a dimension that it lacks, and is NaN where not run."""
     names, parts = list(results.datasets), list(results.datasets.values())
     joined = parts[0].expand_dims(method=names) if len(parts) == 1 else _stack(names, parts)
+    # Numbered, so that an element is still known after a selection.
+    unnumbered = [dim for dim in joined.dims if dim not in joined.coords]
+    joined = joined.assign_coords({dim: range(joined.sizes[dim]) for dim in unnumbered})
     shapes = {
         name: {out: part[out].shape[part[STATUS].ndim :] for out in output_names(part)}
         for name, part in results.datasets.items()
@@ -62,8 +65,7 @@ def _stack(names: Sequence[str], parts: Sequence[xr.Dataset]) -> xr.Dataset:
         coords[dim] = _union([part[dim].to_numpy() for part in parts if dim in part.dims])
     variables = dict.fromkeys(str(name) for part in parts for name in part.data_vars)
     stacked = {name: _stack_variable(name, parts, coords) for name in variables}
-    labelled = {dim: labels for dim, labels in coords.items() if "_dim_" not in dim}
-    return xr.Dataset(stacked, {"method": list(names), **labelled})
+    return xr.Dataset(stacked, {"method": list(names), **coords})
 
 
 def _labelled(part: xr.Dataset, dim: str, as_text: bool) -> xr.Dataset:
@@ -99,12 +101,15 @@ def _stack_variable(name: str, parts: Sequence[xr.Dataset], coords: Mapping[str,
 
 def _own_part(dataset: xr.Dataset, grid: Grid, shapes: Mapping[str, Sequence[int]]) -> xr.Dataset:
     """Undo the repeats and the padding that joining gave one method."""
-    kept = [name for name in (*shapes, STATUS, *MESSAGES) if name in dataset]
-    dataset = dataset[kept].drop_vars("method")
-    own = {d: n for o in shapes for d, n in zip(output_dims(o, shapes[o]), shapes[o], strict=True)}
-    foreign = set(dataset.dims).difference(grid.dims, own, ["replication"])
-    cut = {dim: slice(length) for dim, length in own.items() if dim in dataset.dims}
-    dataset = dataset.isel(dict.fromkeys(foreign, 0) | cut, drop=True)
+    variables = {}
+    for name in (each for each in (*shapes, STATUS, *MESSAGES) if each in dataset):
+        variable, shape = dataset[name].drop_vars("method"), shapes.get(name, ())
+        own = dict(zip(output_dims(name, shape), shape, strict=True))
+        foreign = set(variable.dims).difference(grid.dims, own, ["replication"])
+        cut = {dim: variable[dim].to_numpy() < length for dim, length in own.items()}
+        variable = variable.isel(dict.fromkeys(foreign, 0), drop=True).isel(cut)
+        variables[name] = variable
+    dataset = xr.Dataset(variables)
     for axis in grid.axes:
         if axis.name not in dataset.dims:
             raise InputError(f"the results have lost {axis.name}; select without drop=True")
@@ -116,4 +121,5 @@ def _own_part(dataset: xr.Dataset, grid: Grid, shapes: Mapping[str, Sequence[int
         if places:
             labels = coordinate([by_text[present[at]] for at in places])
             dataset = dataset.assign_coords({axis.name: labels})
-    return dataset.transpose(*grid.dims, "replication", ...)
+    elements = [dim for name, shape in shapes.items() for dim in output_dims(name, shape)]
+    return dataset.transpose(*grid.dims, "replication", *elements, missing_dims="ignore")

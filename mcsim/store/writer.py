@@ -1,6 +1,5 @@
 """The one writer of a store: it opens or extends the store for a study, and adds results."""
 
-import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -17,61 +16,19 @@ from mcsim.outcome import Outcome, describe_change
 from mcsim.store import metadata
 from mcsim.store.chunks import MESSAGES, STATUS
 from mcsim.store.lock import locked
-from mcsim.store.manifest import Manifest, is_store, package_versions
+from mcsim.store.manifest import Manifest, package_versions
 from mcsim.store.reader import Store, by_row
 from mcsim.store.rebuild import array_layouts, rebuild, recover
 from mcsim.store.repair import repair
-from mcsim.store.results import output_dims
-from mcsim.study import checks
-from mcsim.study.grid import Grid
-from mcsim.study.merge import ConflictError, merge
-from mcsim.study.study import Resolved, check_size
+from mcsim.store.reuse import check_output_names, reusable
+from mcsim.study.study import Resolved
 from mcsim.study.values import plain
 
 
-def check_writable(folder: Path) -> None:
-    """Refuse an output folder that cannot be made or written, without making it."""
-    nearest = next(
-        place for place in (folder, *folder.absolute().parents) if os.path.lexists(place)
-    )
-    if not nearest.is_dir():
-        raise InputError(f"out: cannot write to {folder}: {nearest} is not a folder")
-    if not os.access(nearest, os.W_OK | os.X_OK):
-        raise InputError(f"out: cannot write to {folder}: {nearest} is not writable")
-
-
-def reusable(path: Path, study: Resolved, *, overwrite: bool) -> tuple[Store | None, Manifest]:
-    """What of an existing store a study can build on, and the manifest that holds both."""
-    folder = str(study.folder) if study.folder else None
-    fresh = Manifest(study.experiment, study.study.replications, {}, plain(study.config()), folder)
-    if not path.exists() or (path.is_dir() and not any(path.iterdir())):
-        return None, fresh
-    if not is_store(path):
-        raise InputError(f"{path} exists and is not an mcsim store; choose another out")
-    if overwrite:
-        return None, fresh
-    stored = Manifest.read(path)
-    # A method that never succeeded has nothing to mix with, so it may be mended and run again.
-    barren = {method for method in stored.experiment.methods if not stored.outputs(method)}
-    if barren == set(stored.experiment.methods):
-        return None, fresh
-    old = Store(path, replace(stored, experiment=stored.experiment.without(barren)))
-    try:
-        experiment = merge(old.manifest.experiment, study.experiment)
-    except ConflictError as conflict:
-        raise InputError(
-            f"{path} holds another study: {conflict}. "
-            "Choose another out, or start afresh with overwrite=true"
-        ) from None
-    replications = max(stored.replications, fresh.replications)
-    for method in experiment.methods:
-        check_size(Grid(experiment, method), replications)
-    changes: dict[str, Any] = {"config": fresh.config, "study_folder": folder}
-    return old, replace(stored, experiment=experiment, replications=replications, **changes)
-
-
 @contextmanager
-def open_writer(path: Path, study: Resolved, *, overwrite: bool) -> Iterator["Writer"]:
+def open_writer(
+    path: Path, study: Resolved, *, overwrite: bool | frozenset[str]
+) -> Iterator["Writer"]:
     """Lock a store and make it hold every cell of a study."""
     path = path.resolve() if path.is_symlink() else path
     try:
@@ -169,7 +126,7 @@ class Writer:
         if known:
             raise InputError(f"methods.{method}: {describe_change(known, shapes)}")
         grid = store.grids[method]
-        _check_output_names(grid, shapes)
+        check_output_names(grid, shapes)
         store.manifest.arrays[method] |= array_layouts(grid, shapes, store.manifest.replications)
         try:
             metadata.create_arrays(store, method, shapes)
@@ -185,19 +142,8 @@ def _same_layout(old: Manifest, new: Manifest) -> bool:
         axes = [(axis.name, axis.labels, plain(axis.settings)) for axis in manifest.experiment.axes]
         return axes, list(manifest.experiment.methods), manifest.replications
 
-    return layout(old) == layout(new) and all(old.outputs(method) for method in old.arrays)
-
-
-def _check_output_names(grid: Grid, shapes: dict[str, tuple[int, ...]]) -> None:
-    dims = {axis.name for axis in grid.experiment.axes}
-    dims.update(dim for name, shape in shapes.items() for dim in output_dims(name, shape))
-    for name in shapes:
-        checks.folder_name(f"an output of methods.{grid.method}", name)
-        if name in dims or name in checks.RESERVED:
-            what = "a dimension of the study" if name in dims else "something that a store holds"
-            raise InputError(
-                f"methods.{grid.method}: the output {name!r} has the name of {what}; rename it"
-            )
+    nothing_dropped = set(old.arrays) == set(old.experiment.methods)
+    return nothing_dropped and layout(old) == layout(new)
 
 
 def _message_arrays(outcome: Outcome) -> dict[str, NDArray[Any]]:

@@ -9,7 +9,7 @@ from typing import Any, Literal, get_args, get_origin, get_type_hints
 from mcsim.errors import InputError, unknown
 from mcsim.protocol import is_vectorised, shared_parameters
 from mcsim.study.experiment import DESIGN, Component
-from mcsim.study.fingerprint import fingerprint, qualified_name
+from mcsim.study.fingerprint import fingerprint, is_opaque, qualified_name
 from mcsim.study.user_code import import_target
 from mcsim.study.values import like, linked_parameter, read_fractions
 
@@ -75,6 +75,11 @@ class Signature:
             annotation = get_args(annotation)[0]
         if annotation is str or linked_parameter(value):
             return value
+        if is_opaque(value):
+            raise InputError(
+                f"{self.owner}.{parameter}: a {type(value).__name__} cannot be a parameter, since "
+                "a store could not tell one from another; make it inside the function"
+            )
         if get_origin(annotation) is Literal:
             choices = get_args(annotation)
             if value not in choices:
@@ -90,7 +95,10 @@ class Signature:
             if name not in {*defaults, *self.configured, *varied}:
                 raise InputError(f"{self.owner}.{name} is missing: {self.target} needs a value")
         fixed = {name: self.read_value(name, value) for name, value in self.configured.items()}
-        return Component(self.target, fixed, defaults, fingerprint(self.function))
+        try:
+            return Component(self.target, fixed, defaults, fingerprint(self.function))
+        except InputError as error:
+            raise InputError(f"{self.owner} ({self.target}): {error}") from None
 
     @cached_property
     def _annotations(self) -> dict[str, Any]:

@@ -42,7 +42,7 @@ def resolve_config(
     config: dict[str, Any], overrides: Sequence[Override], folder: Path | None, source: str | None
 ) -> tuple[Resolved, Settings]:
     """Override and validate a study's config, whose modules are in `folder`."""
-    with naming(source), importing_from(folder):
+    with naming(source), importing_from(folder, afresh=True):
         _check_keys(config, config)
         for override in overrides:
             _check_keys([override.key], config, as_mapping(config.get("cases"), "cases"))

@@ -7,20 +7,23 @@ import ast
 import dis
 import hashlib
 import inspect
-import pickle
+import random
 import re
 import sys
 import textwrap
 from collections.abc import Iterator, Mapping
-from functools import partial
+from functools import cached_property, partial
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
+from mcsim.errors import InputError
 from mcsim.study.user_code import is_user_module, user_files
 
 _PYTHON = "python{}.{}".format(*sys.version_info)
+_GENERATORS = (np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random)
+_ADDED = ("__", "_abc_", "_field", "_make", "_replace", "_asdict", "_is_", "_member", "_value")
 
 # A container that was empty when first seen is a cache or a log, whatever it holds by now.
 _scratch_containers: dict[int, object] = {}
@@ -48,6 +51,12 @@ def describe_object(value: object) -> str:
     return f"{qualified_name(value).rpartition('.')[2]}#{_digest(value, source=True)[:8]}"
 
 
+def is_opaque(value: object) -> bool:
+    """Whether nothing tells a value from another of its type, as with a file or a generator."""
+    known = callable(value) or isinstance(value, ModuleType | Mapping) or _is_users(type(value))
+    return not known and value is not None and _pickled_state(value) is None
+
+
 def _digest(value: object, *, source: bool) -> str:
     text = "\n".join(_Walker(source).describe(value))
     return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:16]
@@ -69,6 +78,8 @@ class _Walker:
             yield from self._items(value, value.items())
         elif isinstance(value, np.ndarray) and value.dtype != object:
             yield f"{value.shape}{value.dtype}{hashlib.sha256(value.tobytes()).hexdigest()}"
+        elif isinstance(value, np.ndarray):
+            yield from self.describe(value.tolist())
         elif id(value) not in self._seen:
             self._seen[id(value)] = value
             yield from self._object(value)
@@ -88,8 +99,8 @@ class _Walker:
             yield from self.describe((value.__func__, value.__self__))
         elif isinstance(value, staticmethod | classmethod):
             yield from self.describe(value.__func__)
-        elif isinstance(value, property):
-            yield from self.describe(value.fget)
+        elif isinstance(value, cached_property):
+            yield from self.describe(value.func)
         elif isinstance(value, ModuleType):
             yield value.__name__
         elif isinstance(value, FunctionType) and _is_users(value):
@@ -106,24 +117,29 @@ class _Walker:
             yield from self._instance(value)
 
     def _class(self, cls: type) -> Iterator[str]:
-        yield from self.describe(cls.__bases__)
+        yield from self.describe((cls.__bases__, getattr(cls, "_field_defaults", None)))
         for name, member in vars(cls).items():
-            written = isinstance(member, FunctionType) and member.__code__.co_filename != "<string>"
-            if written or not (name.startswith("_") or inspect.ismemberdescriptor(member)):
+            # What Python and its libraries add to a class differs between their versions.
+            code = getattr(member, "__code__", None)
+            written = code and not code.co_filename.startswith("<string") and _is_users(member)
+            if written or not (name.startswith(_ADDED) or inspect.isdatadescriptor(member)):
                 yield from self.describe((name, member))
+            elif isinstance(member, property):
+                yield from self.describe((name, member.fget))
 
     def _instance(self, value: Any) -> Iterator[str]:
         yield from self.describe(type(value))
         if _is_users(type(value)):
-            yield from self.describe(getattr(value, "__dict__", None))
-        elif hasattr(value, "to_numpy"):  # pandas, whose pickles differ with their history
-            yield repr(value.to_numpy().tolist())
+            yield from self.describe(_pickled_state(value) or getattr(value, "__dict__", None))
+        elif name := _name_in_its_library(value):  # such as scipy.stats.norm
+            yield name
+        elif type(value).__module__.startswith("pandas") and hasattr(value, "axes"):
+            # Their pickles differ with their history.
+            yield repr([each.tolist() for each in (*value.axes, value.to_numpy())])
         elif hasattr(value, "dist") and hasattr(value, "kwds"):  # a frozen SciPy distribution
             yield from self.describe((type(value.dist), value.args, value.kwds))
-        elif isinstance(value, range | slice | re.Pattern) or hasattr(value, "__fspath__"):
-            yield repr(value)
-        elif type(value).__module__.partition(".")[0] in {"fractions", "decimal", "datetime"}:
-            yield pickle.dumps(value, protocol=5).hex()
+        else:
+            yield from self.describe(_pickled_state(value))
 
     def _function(self, function: FunctionType) -> Iterator[str]:
         code = function.__code__
@@ -140,16 +156,39 @@ class _Walker:
             except ValueError:  # not assigned yet
                 continue
         for name in sorted(set(variables) - written):
-            yield from self._variable(variables[name], attributes)
+            yield from self._variable(name, variables[name], attributes)
 
-    def _variable(self, value: Any, attributes: set[str]) -> Iterator[str]:
+    def _variable(self, name: str, value: Any, attributes: set[str]) -> Iterator[str]:
+        if isinstance(value, _GENERATORS):
+            raise InputError(
+                f"it uses {name}, a random generator made outside it, which would repeat its "
+                "numbers on each worker and in each run; draw from the rng argument instead"
+            )
         if isinstance(value, list | dict | set) and not value:
             _scratch_containers[id(value)] = value
         if isinstance(value, ModuleType) and is_user_module(value.__name__):
-            for name in sorted(attributes.intersection(vars(value))):
-                yield from self._variable(vars(value)[name], attributes - {name})
+            for used in sorted(attributes.intersection(vars(value))):
+                yield from self._variable(used, vars(value)[used], attributes - {used})
         elif id(value) not in _scratch_containers:
             yield from self.describe(value)
+
+
+def _pickled_state(value: Any) -> Any:
+    """What pickle would rebuild an object from; None if it cannot, or for a random generator."""
+    if isinstance(value, re.Pattern):
+        return value.pattern, value.flags
+    try:
+        reduced = None if isinstance(value, _GENERATORS) else value.__reduce_ex__(4)
+    except Exception:
+        return None
+    if not isinstance(reduced, tuple):
+        return reduced
+    return [list(part) if isinstance(part, Iterator) else part for part in reduced[1:]]
+
+
+def _name_in_its_library(value: object) -> str | None:
+    module = getattr(sys.modules.get(type(value).__module__), "__dict__", {})
+    return next((name for name, each in module.items() if each is value), None)
 
 
 def _is_users(defined: Any) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcsim.study.experiment import DESIGN, Axis, Experiment, owner_of, split_key
-from mcsim.study.values import Label, linked_parameter, matches
+from mcsim.study.values import Label, follow_links, links_in, matches
 
 
 class Grid:
@@ -44,8 +44,7 @@ class Grid:
             **_own(self._row_settings[row], self._owner),
             **_own(self._column_settings[column], self._owner),
         }
-        linked = any(map(linked_parameter, given.values()))
-        return self._follow_links(given, self.design_parameters(row)) if linked else given
+        return self._follow_links(given, self.design_parameters(row)) if links_in(given) else given
 
     def design_cell(self, row: int) -> str:
         """Text that is equal for rows with one design, which therefore share their samples."""
@@ -106,10 +105,7 @@ class Grid:
 
     def _follow_links(self, given: dict[str, Any], design: Mapping[str, Any]) -> dict[str, Any]:
         known = {**self.experiment.design.defaults, **design}
-        return {
-            name: known[source] if (source := linked_parameter(value)) else value
-            for name, value in given.items()
-        }
+        return dict(follow_links(given, known.__getitem__))
 
     @cached_property
     def _row_settings(self) -> list[dict[str, Any]]:

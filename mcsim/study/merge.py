@@ -1,6 +1,6 @@
 """Joining a stored experiment with a requested one, so that nothing is lost or mixed."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,14 +14,24 @@ from mcsim.study.values import identity, is_number, label_text, labels_for
 
 
 class ConflictError(InputError):
-    """The requested study would give other numbers than the stored one."""
+    """The requested study would give other numbers than the stored one.
+
+    `methods` has the keys of the methods that differ, if nothing else does.
+    """
+
+    def __init__(self, message: str, methods: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.methods = methods
 
 
 def merge(stored: Experiment, requested: Experiment) -> Experiment:
     """The smallest experiment that has every cell of both."""
     differences = list(_differences(stored, requested))
     if differences:
-        raise ConflictError("; ".join(differences))
+        owners = list(dict.fromkeys(owner for owner, _ in differences))
+        only_methods = all(owner.startswith(owner_of("")) for owner in owners)
+        message = "; ".join(difference for _, difference in differences)
+        raise ConflictError(message, owners if only_methods else ())
     merged = replace(
         requested,
         methods={**stored.methods, **requested.methods},
@@ -33,14 +43,15 @@ def merge(stored: Experiment, requested: Experiment) -> Experiment:
     return merged
 
 
-def _differences(stored: Experiment, requested: Experiment) -> Iterator[str]:
+def _differences(stored: Experiment, requested: Experiment) -> Iterator[tuple[str, str]]:
     for key in ("seed", "common_random_numbers", "batch_size"):
         if getattr(stored, key) != getattr(requested, key):
-            yield _changed(key, getattr(stored, key), getattr(requested, key))
+            yield key, _changed(key, getattr(stored, key), getattr(requested, key))
     varied = {key for axis in (*stored.axes, *requested.axes) for key in axis.keys}
     for owner, new in requested.components.items():
         if owner in stored.components:
-            yield from _component_differences(owner, stored.components[owner], new, varied)
+            for difference in _component_differences(owner, stored.components[owner], new, varied):
+                yield owner, difference
 
 
 def _component_differences(

@@ -140,6 +140,13 @@ def _set_parameter(config: dict[str, Any], override: Override) -> None:
         node = methods[name]
     if not isinstance(node, dict):
         raise InputError(f"{override.key}: the study has no {owner}")
+    for dimension, cases in as_mapping(config.get("cases"), "cases").items():
+        named = as_mapping(cases, f"cases.{dimension}").values()
+        if named and all(isinstance(case, dict) and override.key in case for case in named):
+            raise InputError(
+                f"{override.key} is set by every case of {dimension}, so an override would change "
+                f"nothing; edit the cases, or pick some with {dimension}=NAME"
+            )
     sweep = config["sweep"] = dict(as_mapping(config.get("sweep"), "sweep"))
     in_file = sweep.get(override.key)
     model = node.get(parameter, in_file[0] if isinstance(in_file, list) and in_file else None)

@@ -52,7 +52,7 @@ def restore(
             sweep[axis.swept_key] = [setting[axis.swept_key] for setting in settings]
         else:
             cases[axis.name] = dict(zip(axis.labels, settings, strict=True))
-    with importing_from(folder):
+    with importing_from(folder, afresh=given is None):
         study = Study(
             node(DESIGN),
             {method: node(owner_of(method)) for method in methods},

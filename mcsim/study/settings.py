@@ -9,6 +9,7 @@ from typing import Any, Self
 from mcsim.errors import InputError
 from mcsim.study import checks
 from mcsim.study.axes import as_mapping
+from mcsim.study.experiment import owner_of
 from mcsim.study.groups import expand_name
 
 
@@ -18,7 +19,7 @@ class Settings:
 
     out: Path
     cluster: Mapping[str, Any]
-    overwrite: bool
+    overwrite: bool | frozenset[str]
     retry_failed: bool
     dry_run: bool
     progress: bool
@@ -32,7 +33,7 @@ class Settings:
         return cls(
             out=_path("out", config.get("out", "results")),
             cluster=read_cluster(config.get("cluster", "local")),
-            overwrite=checks.flag("overwrite", config.get("overwrite", False)),
+            overwrite=_overwrite(config.get("overwrite", False)),
             retry_failed=checks.flag("retry_failed", config.get("retry_failed", False)),
             dry_run=checks.flag("dry_run", config.get("dry_run", False)),
             progress=checks.flag("progress", config.get("progress", True)),
@@ -63,6 +64,16 @@ def read_cluster(given: Any) -> dict[str, Any]:
     if "address" in cluster and not isinstance(cluster["address"], str):
         raise InputError("cluster=remote needs cluster.address, such as tcp://127.0.0.1:8786")
     return cluster
+
+
+def _overwrite(given: Any) -> bool | frozenset[str]:
+    """True or false for the whole store, or the names of the methods to start afresh."""
+    if isinstance(given, bool):
+        return given
+    owners, prefix = given if isinstance(given, list | tuple) else [given], owner_of("")
+    if not all(isinstance(owner, str) and owner.startswith(prefix) for owner in owners):
+        raise InputError(f"overwrite must be true or false, or methods.NAME, not {given!r}")
+    return frozenset(owner.removeprefix(prefix) for owner in owners)
 
 
 def _path(key: str, value: Any) -> Path:

@@ -16,7 +16,7 @@ from mcsim.study.component import Signature, as_node
 from mcsim.study.experiment import DESIGN, Axis, Experiment, owner_of, split_key
 from mcsim.study.grid import Grid
 from mcsim.study.groups import expand_name
-from mcsim.study.values import linked_parameter
+from mcsim.study.values import links_in, read_fractions
 
 MAX_CELLS = 1_000_000
 MAX_CELL_REPLICATIONS = 500_000_000
@@ -63,6 +63,7 @@ class Study:
     common_random_numbers: bool = False
     batch_size: int = 1000
     levels: Sequence[float] = (0.01, 0.05, 0.10)
+    inclusive: bool = False
     truth: Any = None
     measures: Any = field(default_factory=dict)
     tables: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
@@ -99,6 +100,8 @@ class Study:
             "levels": tuple(dict.fromkeys(checks.positive_number("levels", x, 1) for x in levels)),
             "seed": checks.whole_number("seed", self.seed, 0),
             "exclude": self.exclude or (),
+            "inclusive": checks.flag("inclusive", self.inclusive),
+            "truth": read_fractions(self.truth),
         }
         if not levels:
             raise InputError("levels is empty: give at least one, such as [0.05]")
@@ -130,13 +133,11 @@ class Study:
         keys = experiment.parameter_keys()
         given = [(key, experiment.value(key)) for key in keys]
         given += [item for axis in experiment.axes for at in axis.settings for item in at.items()]
-        for key, value in given:
-            source = f"{DESIGN}.{linked_parameter(value)}"
-            if linked_parameter(value) is None:
-                continue
+        links = [(key, f"{DESIGN}.{name}") for key, value in given for name in links_in(value)]
+        for key, source in links:
             if source not in keys:
                 raise unknown("key", source, [k for k in keys if split_key(k)[0] == DESIGN], key)
-            if linked_parameter(experiment.value(source)):
+            if links_in(experiment.value(source)):
                 raise InputError(f"{key} follows {source}, which follows another; link directly")
 
     def _check_exclusions(self) -> None:

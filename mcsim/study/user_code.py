@@ -82,13 +82,17 @@ def forget_modules(names: Iterable[str]) -> None:
 
 
 @contextmanager
-def importing_from(folder: Path | None) -> Iterator[None]:
-    """Let modules be imported from a study's folder, fresh from their source."""
+def importing_from(folder: Path | None, *, afresh: bool = False) -> Iterator[None]:
+    """Let modules be imported from a study's folder.
+
+    With `afresh` they are run again, so that a study read in a long-lived Python sees its files
+    as they are now, and none of the state that an earlier run left in them.
+    """
     if folder is None:
         yield
         return
     finder = _FolderFinder(folder)
-    _forget_outdated_modules(folder)
+    _forget_other_studies(folder, own_too=afresh)
     sys.meta_path.insert(sys.meta_path.index(PathFinder), finder)
     try:
         yield
@@ -154,17 +158,13 @@ class _FolderFinder:
         return None
 
 
-def _forget_outdated_modules(folder: Path) -> None:
-    """Drop the modules of earlier studies if one was edited or came from another folder."""
-    loaded = list(sys.modules.items())
-    ours = {name: module for name, module in loaded if _SOURCE in getattr(module, "__dict__", ())}
-    for name, module in ours.items():
-        file = Path(vars(module)["__file__"])
-        top = folder / name.partition(".")[0]
-        in_folder = file == top.with_suffix(".py") or file.is_relative_to(top)
-        if not (in_folder and file.is_file() and file.read_bytes() == loaded_source(module)):
-            forget_modules(ours)
-            return
+def _forget_other_studies(folder: Path, *, own_too: bool) -> None:
+    """Drop the modules that earlier studies loaded, unless they came from this folder."""
+    for name, module in list(sys.modules.items()):
+        if _SOURCE in getattr(module, "__dict__", ()):
+            file, top = Path(vars(module)["__file__"]), folder / name.partition(".")[0]
+            if own_too or not (file == top.with_suffix(".py") or file.is_relative_to(top)):
+                forget_modules([name])
 
 
 def _file_of(module: object) -> str | None:

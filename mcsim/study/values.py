@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from numbers import Integral, Real
 from typing import Any, TypeAlias
@@ -54,6 +54,23 @@ def linked_parameter(value: object) -> str | None:
     return link[1] if link else None
 
 
+def links_in(value: Any) -> list[str]:
+    """The design parameters that a value follows, also inside its lists and mappings."""
+    found: list[str] = []
+    follow_links(value, found.append)
+    return found
+
+
+def follow_links(value: Any, look_up: Callable[[str], Any]) -> Any:
+    """A value with each link replaced by what `look_up` gives for the parameter's name."""
+    if type(value) is list:
+        return [follow_links(item, look_up) for item in value]
+    if type(value) is dict:
+        return {key: follow_links(item, look_up) for key, item in value.items()}
+    source = linked_parameter(value)
+    return look_up(source) if source else value
+
+
 def plain(value: Any) -> Any:
     """A value as JSON can hold it. Other objects become a name and a digest."""
     if value is None or isinstance(value, bool | str):
@@ -75,11 +92,19 @@ def identity(value: Any) -> str:
 
 
 def label_text(value: Any) -> str:
-    """A value as a reader would write it."""
+    """A value as a reader would write it; an endless fraction is cut to six digits.
+
+    Examples
+    --------
+    >>> label_text(1 / 3), label_text(0.1 + 0.2), label_text(0.9999999)
+    ('0.333333', '0.3', '0.9999999')
+    """
     stored = plain(value)
-    if isinstance(stored, float):
-        return f"{stored:.6g}" if abs(stored) < 1e6 else f"{stored:.15g}"
-    return stored if isinstance(stored, str) else json.dumps(stored)
+    if not isinstance(stored, float):
+        return stored if isinstance(stored, str) else json.dumps(stored)
+    short, full = f"{stored:.6g}", f"{stored:.12g}"
+    endless = full != f"{stored:.10g}" and short != f"{stored:.3g}"
+    return short if endless and abs(stored) < 1e6 else full
 
 
 def labels_for(values: list[Any]) -> tuple[Label, ...]:
@@ -95,7 +120,8 @@ def matches(label: Any, wanted: Any) -> bool:
     if isinstance(wanted, list | tuple) and not isinstance(label, list | tuple):
         return any(matches(label, choice) for choice in wanted) or label == identity(wanted)
     spell = _known_spelling if {type(label), type(wanted)} <= {str, int, float} else _spelling
-    return spell(label) == spell(wanted)
+    as_shown = isinstance(label, float) and spell(wanted) == _shown(label)
+    return as_shown or spell(label) == spell(wanted)
 
 
 def _spelling(value: Any) -> str:
@@ -110,6 +136,7 @@ def _spelling(value: Any) -> str:
 
 
 _known_spelling = lru_cache(maxsize=1 << 14)(_spelling)
+_shown = lru_cache(maxsize=1 << 14, typed=True)(label_text)
 
 
 def _whole_floats_as_ints(value: Any) -> Any:

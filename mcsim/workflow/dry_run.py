@@ -11,7 +11,7 @@ from mcsim.engine.plan import Plan, functions_of, make_plan
 from mcsim.engine.runner import run_blocks
 from mcsim.engine.session import pack
 from mcsim.report.progress import Progress, duration
-from mcsim.store.writer import reusable
+from mcsim.store.reuse import reusable
 from mcsim.study.config import naming
 from mcsim.study.grid import Grid
 from mcsim.study.settings import Settings

@@ -18,7 +18,7 @@ def report_problems(results: Results, progress: Progress) -> None:
 
 
 def _problem_line(problem: Problem) -> str:
-    verb = "failed" if problem.kind == "error" else "warned"
+    verb = {"error": "failed", "warning": "warned", "output": "gave a bad output"}[problem.kind]
     return (
         f"{problem.method} {verb} in {problem.count:,} of {problem.out_of:,} replications: "
         f"{one_line(problem.message)[:200]} (first at {problem.example})"

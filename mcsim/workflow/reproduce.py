@@ -13,7 +13,7 @@ from mcsim.errors import InputError, unknown
 from mcsim.report.comparisons import Comparison
 from mcsim.report.progress import Progress
 from mcsim.store.results import Results
-from mcsim.store.writer import check_writable
+from mcsim.store.reuse import check_writable
 from mcsim.study.catalogue import paper_files
 from mcsim.study.config import (
     read_settings,

@@ -19,7 +19,8 @@ from mcsim.report.plot_specs import check_plots
 from mcsim.report.progress import Progress, duration
 from mcsim.store.reader import Store
 from mcsim.store.results import Counts, Results
-from mcsim.store.writer import Writer, check_writable, open_writer, reusable
+from mcsim.store.reuse import check_writable, reusable
+from mcsim.store.writer import Writer, open_writer
 from mcsim.study.axes import check_key
 from mcsim.study.config import naming
 from mcsim.study.grid import Grid
@@ -28,6 +29,11 @@ from mcsim.study.study import Resolved, check_size
 from mcsim.study.user_code import importing_from
 from mcsim.workflow.early_stop import EarlyStop
 from mcsim.workflow.problems import report_problems
+
+_GLOBAL_GENERATOR = (
+    "A design or method used NumPy's global generator (np.random.normal, np.random.seed, or SciPy "
+    "without random_state=rng). Such draws cannot be reproduced, and may repeat; draw from rng."
+)
 
 
 def check_runnable(study: Resolved, settings: Settings, path: Path) -> None:
@@ -140,6 +146,8 @@ class _Run:
         ):
             for block, result in results:
                 writer.charge(result.cpu_seconds)
+                if result.used_global_generator:
+                    self._progress.warn_once(_GLOBAL_GENERATOR)
                 for method, outcome in result.outcomes.items():
                     rejections.check_levels(config, outcome.values.get("pvalue_cut"))
                     cells = places[method][plan.cells[block.kind][method]]

@@ -130,8 +130,7 @@ def test_array_outputs_are_measured_by_element_against_a_list_of_truths():
 def test_a_p_value_at_the_level_rejects_only_if_inclusive():
     study = mcsim.Study(lambda rng: 0, {"m": lambda x, rng: {"pvalue": 10 / 200}}, levels=[0.05])
     assert mcsim.run(study, cluster="serial")["rejection_frequency"].item() == 0
-    inclusive = {"rejection_frequency": {"inclusive": True}}
-    results = mcsim.run(study, cluster="serial", measures=inclusive)
+    results = mcsim.run(study, cluster="serial", inclusive=True)
     assert results["rejection_frequency"].item() == mcsim.measure(results)["value"].item() == 1
 
 
@@ -152,3 +151,28 @@ def test_a_p_value_at_the_level_rejects_only_if_inclusive():
 def test_a_bad_request_is_refused(repeated, measure, options, message):
     with pytest.raises(mcsim.InputError, match=message):
         mcsim.measure(repeated.isel(study=[0]), measure, **options)
+
+
+def test_a_selected_element_keeps_its_own_truth():
+    design = {"_target_": lambda rng, *, beta: np.add(beta, 0.5), "beta": [0, 5]}
+    method = {"m": lambda x, rng: {"estimate": x, "se": [0.1, 1.0]}}
+    results = mcsim.run(mcsim.Study(design, method, truth="design.beta"), cluster="serial")
+    for chosen in (1, [1]):
+        found = mcsim.measure(results.isel(estimate_dim_0=chosen), "bias", "coverage")
+        assert found[["element", "value"]].values.tolist() == [[1, 0.5], [1, 1.0]]
+
+
+def test_a_difference_from_one_tuning_value_of_another_method():
+    methods = {
+        "plain": lambda x, rng: {"estimate": x},
+        "ridge": lambda x, rng, *, k: {"estimate": x - k},
+    }
+    study = mcsim.Study(lambda rng: rng.random(), methods, sweep={"methods.ridge.k": [1, 3]})
+    results = mcsim.run(study, cluster="serial")
+    with pytest.raises(mcsim.InputError, match="pick a value"):
+        mcsim.measure(results, "mean", against="ridge")
+    picked = mcsim.measure(results, "mean", against={"method": "ridge", "k": 3})
+    assert picked["value"].tolist() == pytest.approx([3, 2, 0])
+    assert mcsim.measure(results.sel(k=1), "mean", against="ridge")[
+        "value"
+    ].item() == pytest.approx(1)

@@ -42,6 +42,7 @@ from tests.framework.helpers import add_method, append, edit
         ("out=", "out must be"),
         ("name=../up", "cannot be the name"),
         ("replications=1e9", "the limit per method is 1,000,000 cells and 500,000,000"),
+        ("measures=[bias]", "needs truth"),
         ("oops", "not of the form key=value"),
     ],
 )
@@ -156,3 +157,40 @@ def test_a_folder_that_is_not_a_store_is_never_overwritten(refused):
     Path("results/study.zarr/thesis.tex").write_text("precious")
     assert "not an mcsim store" in refused("run", "study.yaml", "overwrite=true")
     assert Path("results/study.zarr/thesis.tex").read_text() == "precious"
+
+
+def test_a_generator_of_the_modules_own_is_refused(refused):
+    add_method("RNG = np.random.default_rng(1)\ndef other(x, rng):\n    return {'x': RNG.random()}")
+    assert "it uses RNG, a random generator made outside it" in refused("run", "study.yaml")
+
+
+def test_numpys_global_generator_gets_one_warning(run):
+    assert "global generator" not in run().err
+    add_method("def other(sample, rng):\n    return {'x': np.random.random()}")
+    assert run().err.count("global generator") == 1
+
+
+def test_an_override_that_every_case_would_hide(refused):
+    append("study.yaml", "cases: {spec: {a: {design.sd: 1}, b: {design.sd: 2}}}")
+    assert "set by every case of spec" in refused("run", "study.yaml", "design.sd=5")
+
+
+def test_p_values_that_are_missing_or_impossible_are_reported(run):
+    add_method("def other(x, rng):\n    return {'pvalue': -1.0 if len(x) == 30 else np.nan}")
+    said = run().err
+    assert "in 80 of 160 replications: pvalue is NaN" in said
+    assert "pvalue lies outside [0, 1] (first at n=30 mean=0 replication=0)" in said
+
+
+def test_a_selection_that_no_cell_has(run, refused):
+    run()
+    assert "Choose from: 30, 100" in refused("show", "results/study.zarr", "--where", "n=30,51")
+    assert "unknown method 'z'" in refused("show", "results/study.zarr", "--where", "method=z")
+
+
+def test_an_error_in_a_users_measure_is_placed(refused):
+    append("my_study.py", "def broken(estimate):\n    return estimate.maen()")
+    append("study.yaml", "measures: {broken: {_target_: my_study.broken}}")
+    said = refused("run", "study.yaml", "cluster=serial")
+    assert "measure broken: AttributeError" in said
+    assert "my_study.py, line" in said

@@ -182,3 +182,16 @@ def test_the_report_in_a_browser(store, cli, paper, folder):
     assert all(link.startswith(("data:", "#")) for link in links)
     shading = np.array([0xFD, 0xE3, 0xCF]) / 255
     assert (abs(imread("shot.png")[..., :3] - shading).max(axis=-1) < 0.01).sum() > 500
+
+
+def test_values_that_nearly_coincide_keep_their_own_rows(run):
+    shown = run("design.n=5", "design.mean=0.9999996,1,0.33333333331,0.33333333332").out
+    assert all(f"\n{label} " in shown for label in ("0.9999996", "0.33333333331", "0.33333333332"))
+
+
+def test_ours_against_published_is_a_plot_of_its_own(cli, paper):
+    cli("reproduce", paper, "cluster=serial")
+    figure = mcsim.plot("results/student/table1.csv", "published", "published.pdf")
+    agreeing, differing = figure.axes[0].lines[:2]
+    assert (list(agreeing.get_xdata()), list(differing.get_xdata())) == ([0.1, 0.48], [0.091])
+    assert Path("published.pdf").exists()

@@ -171,3 +171,69 @@ def test_a_changed_closure_is_an_edit():
     mcsim.run(study(1), cluster="serial")
     with pytest.raises(mcsim.InputError, match="has been edited"):
         mcsim.run(study(2), cluster="serial")
+
+
+OBJECTS = {
+    "from types import SimpleNamespace\nC = SimpleNamespace(mu=111)": "C.mu",
+    "from scipy import stats\nC = stats.multivariate_normal([111, 0])": "C.mean[0]",
+    "from scipy.stats import norm\nC = norm(111)": "C.mean() + norm.sf(sample[0])",
+    "from scipy import sparse\nC = sparse.csr_array([[111]])": "C.sum()",
+    "import pandas as pd\nC = pd.DataFrame({'a': [111]})": "C['a'].sum()",
+    "C = np.polynomial.Polynomial([111])": "C(0)",
+    "import dataclasses as d\n@d.dataclass(slots=True)\nclass K:\n    mu: int\nC = K(111)": "C.mu",
+    "import typing\nclass K(typing.NamedTuple):\n    mu: int = 111": "K().mu",
+    "import enum\nclass K(enum.Enum):\n    MU = 111": "K.MU.value",
+    "class K:\n    _mu = 111": "K._mu",
+    "import functools as f\nclass K:\n    @f.cached_property\n    def mu(_): return 111": "K().mu",
+    "class K:\n    @property\n    def mu(_): return 111": "K().mu",
+    "import functools\n@functools.cache\ndef mu(): return 111": "mu()",
+}
+
+
+@pytest.mark.parametrize("definition", OBJECTS)
+def test_an_object_that_a_function_uses_counts_by_its_contents(run, refused, definition):
+    add_method(f"{definition}\ndef other(sample, rng):\n    return {{'x': {OBJECTS[definition]}}}")
+    run("replications=1")
+    assert "stored, 0 to run" in run("replications=1", "dry_run=true").out
+    append("my_study.py", "# reloaded")
+    assert "stored, 0 to run" in run("replications=1", "dry_run=true").out
+    edit("my_study.py", "111", "222")
+    assert "has been edited" in refused("run", "study.yaml")
+
+
+def test_objects_as_parameters_are_told_apart_or_refused():
+    from scipy.stats import multivariate_normal
+
+    def study(*laws):
+        design = lambda rng, *, law: law.rvs(random_state=rng)[0]  # noqa: E731
+        sweep = {"design.law": laws}
+        return mcsim.Study(design, {"m": lambda x, rng: {"x": x}}, sweep=sweep, replications=20)
+
+    laws = [multivariate_normal([mean, 0]) for mean in (0, 9)]
+    means = mcsim.run(study(*laws), cluster="serial")["x"].mean("replication")
+    assert means.values.ravel() == pytest.approx([0, 9], abs=1)
+    with pytest.raises(mcsim.InputError, match="cannot be a parameter"):
+        study(iter(each for each in laws))
+
+
+def test_one_edited_method_is_run_again_and_the_others_are_kept(run, refused, new_calls):
+    add_method(OTHER)
+    run()
+    new_calls()
+    edit("my_study.py", "sample[k]", "-sample[k]")
+    assert "overwrite=methods.other" in refused("run", "study.yaml")
+    assert "did you mean 'other'" in refused("run", "study.yaml", "overwrite=methods.othr")
+    run("overwrite=methods.other")
+    assert new_calls() == 0
+    run("out=fresh")
+    assert_same_stores(STORE, "fresh/study.zarr")
+
+
+def test_a_new_dimension_may_not_take_the_name_of_a_stored_output(run, refused):
+    add_method("def other(sample, rng):\n    return {'sd': sample.std()}")
+    run()
+    stored = snapshot("results")
+    assert "the output 'sd' has the name of a dimension" in refused(
+        "run", "study.yaml", "design.sd=1,2"
+    )
+    assert snapshot("results") == stored

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from scipy import stats
@@ -226,3 +227,22 @@ def test_help_and_list_import_nothing_heavy():
     printed = subprocess.check_output([sys.executable, "-c", script], text=True, env=environment())
     assert "Papers" in printed
     assert printed.endswith("set()\n")
+
+
+def test_a_function_may_change_its_parameters_and_print(run):
+    add_method("def other(sample, rng, *, w):\n    print('hi'); w[0] *= 2\n    return {'w': w}")
+    edit("study.yaml", "my_study.other\n", "my_study.other\n    w: [1, '${design.n}']\n")
+    assert "hi" not in run().out
+    assert (mcsim.load(STORE)["w"].sel({"method": "other", "n": 100}) == [2, 100]).all()
+    assert "nothing left to run" in run().err
+
+
+def test_series_scipy_results_and_masked_values_are_outputs():
+    methods = {
+        "series": lambda x, rng: pd.Series({"estimate": 1.5}),
+        "scipy": lambda x, rng: stats.ttest_1samp(x, 0),
+        "masked": lambda x, rng: {"estimate": np.ma.masked},
+    }
+    results = serial(mcsim.Study(partial(normal, n=5), methods, replications=1)).squeeze()
+    np.testing.assert_array_equal(results["estimate"], [1.5, np.nan, np.nan])
+    assert 0 < results["pvalue"][1] < 1

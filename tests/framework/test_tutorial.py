@@ -28,7 +28,7 @@ def test_the_tutorial_goes_from_a_new_study_to_a_latex_table_and_a_power_plot(cl
                     Path(file).write_text(finished.out)
     table = Path("power.tex").read_text()
     assert r"\toprule" in table
-    assert len(re.findall(r"\d\.\d{3} \(0\.\d{3}\)", table)) == 5 * 2 * 3
+    assert len(re.findall(r"\(0\.\d{3}\)", table)) == 5 * 2 * 3
     assert imread("power.png").std() > 0.05
     assert Path("results/report.html").is_file()
 

@@ -89,6 +89,7 @@ class Canvas:
         *,
         on_axes: Sequence[str] = (),
         with_lines: bool = True,
+        share_x: bool = True,
         panel_size: tuple[float, float] = (3.3, 2.8),
     ) -> Self:
         """Give each factor that is not on an axis to the lines, while few, or to the panels."""
@@ -107,7 +108,7 @@ class Canvas:
         grow = 1.55 if len(parts) == 1 else 1.0
         width = max(6.0, grow * panel_size[0] * columns + 0.6)
         figure = Figure((width, grow * panel_size[1] * rows + 1.1), layout="constrained")
-        grid = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
+        grid = figure.subplots(rows, columns, sharex=share_x, sharey=True, squeeze=False).ravel()
         for axes, name in zip(grid, parts, strict=False):
             tidy(axes)
             axes.set_title(literal_lines(name, int(11 * width / columns)), fontsize=9.5)

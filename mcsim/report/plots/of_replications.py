@@ -32,7 +32,7 @@ _QUANTILES: dict[str, Callable[[Array, float], Array]] = {
 def size(results: Results, spec: Spec) -> Figure:
     """The rejection frequency at every level: Davidson and MacKinnon's p-value plot."""
     top = checks.positive_number("max_level", spec.get("max_level", 0.1), below=1.0001)
-    levels = np.linspace(0, top, 201)
+    levels = np.linspace(0, top, 201).round(12)
 
     def pvalues(pvalue: Array, pvalue_cut: Array | None = None) -> Array:
         check_below_cut(top, pvalue_cut)
@@ -42,7 +42,9 @@ def size(results: Results, spec: Spec) -> Figure:
     canvas = Canvas.lay_out(frame, spec, results.config["name"])
     for axes, rows, style in canvas.lines():
         ordered = np.sort(rows["value"].iloc[0])
-        rates = np.searchsorted(ordered, levels) / len(ordered)
+        rates = np.searchsorted(
+            ordered, levels, "right" if results.config["inclusive"] else "left"
+        ) / len(ordered)
         axes.plot(levels, rates, markevery=(20, 40), markersize=4, linewidth=1.3, **style)
     for axes, rows in canvas.panels:
         reach = 1.96 * np.sqrt(levels * (1 - levels) / rows["count"].min())
@@ -90,7 +92,7 @@ def zip_plot(results: Results, spec: Spec) -> Figure:
         return np.stack([estimate - truth, se])
 
     frame = _collect(results, errors, spec, ["truth", "estimate", "se"])
-    canvas = Canvas.lay_out(frame, spec, results.config["name"], with_lines=False)
+    canvas = Canvas.lay_out(frame, spec, results.config["name"], with_lines=False, share_x=False)
     for axes, rows in canvas.panels:
         error, se = rows["value"].iloc[0]
         with np.errstate(all="ignore"):
@@ -104,10 +106,10 @@ def zip_plot(results: Results, spec: Spec) -> Figure:
         axes.axvline(0, color="black", linewidth=0.8)
         axes.axhline(100 * confidence, color="black", linewidth=0.8, linestyle="--")
         axes.text(0.98, 0.03, f"{covers.mean():.1%} cover", transform=axes.transAxes, ha="right")
-    # A few very long intervals would squeeze all the others into a line.
-    widest = max(np.quantile(np.abs(e) + critical * s, 0.98) for e, s in frame["value"])
-    if 0 < widest < np.inf:
-        axes.set_xlim(-1.2 * widest, 1.2 * widest)
+        # A few very long intervals would squeeze all the others into a line.
+        widest = np.quantile(np.abs(error) + critical * se, 0.98)
+        if 0 < widest < np.inf:
+            axes.set_xlim(-1.2 * widest, 1.2 * widest)
     handles = [Line2D([], [], color=COLOURS[6]), Line2D([], [], color=_MISSES)]
     handles.append(Line2D([], [], color="black", linewidth=0.8, linestyle="--"))
     legend(canvas.figure, handles, ["covers", "misses", f"nominal {100 * confidence:g}%"])
