@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcsim.errors import InputError
-from mcsim.methods._inputs import Array, Seed
+from mcsim.methods._inputs import Array, Seed, check_same_index
 from mcsim.methods.mdd import bierens_confidence_set, bierens_test, mdd_confidence_set, mdd_test
 from mcsim.methods.mdd._panel import read_panel
 
@@ -134,6 +134,7 @@ def _split(
 ) -> tuple[dict[str, dict[str, Any]], int]:
     """The arguments of a test on each sample, and the number of periods."""
     panel = read_panel(y, x, z, 0, False)
+    check_same_index(y=y, x=x, z=z, groups=groups)
     if panel.periods < 2:
         raise InputError("y, x and z must be panels: a row per unit, and at least two columns")
     support = (panel.x.min(), panel.x.max()) if options.support is None else options.support

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterable
+from datetime import date, timedelta
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -14,10 +15,16 @@ from mcsim.errors import InputError, McsimWarning, unknown
 Array: TypeAlias = NDArray[np.float64]
 Seed: TypeAlias = np.random.Generator | int | None
 
+# NumPy would cast these to floats: a time to its ticks, even NaT, and a complex to its real part.
+_TIMES = (date, timedelta, np.datetime64, np.timedelta64)
+_COMPLEX = (complex, np.complexfloating)
+
 
 def as_floats(name: str, values: ArrayLike, *, allow_missing: bool = False) -> Array:
     """Return a writable C-ordered float64 copy, so that kernels meet one array type only."""
     try:
+        if type(values) is not np.ndarray or values.dtype.kind not in "biuf":
+            values = _real_and_unmasked(values)
         array = np.array(values, dtype=np.float64, order="C")
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must hold numbers only: {error}") from None
@@ -66,6 +73,40 @@ def check_same_length(**arrays: NDArray[Any]) -> int:
     return next(iter(lengths.values()))
 
 
+def check_same_index(**data: Any) -> None:
+    """Refuse pandas objects whose rows differ, since all data are matched by position."""
+    indexes = {name: each.index for name, each in data.items() if is_pandas(each)}
+    if pair := _first_mismatch(indexes):
+        first, other = pair
+        raise InputError(
+            f"{first} and {other} have different indexes, but rows are matched by position; "
+            "take them from one data frame, align them with .reindex(), or pass arrays "
+            "(.to_numpy()) if the rows already correspond"
+        )
+
+
+def check_same_periods(**periods: Any) -> None:
+    """Refuse a wide panel whose parts label the periods differently; None is without labels."""
+    labelled = {name: labels for name, labels in periods.items() if labels is not None}
+    if pair := _first_mismatch(labelled):
+        first, other = pair
+        raise InputError(
+            f"{first} and {other} have different labels for the periods, which are matched by "
+            "position; align them with .reindex(), or pass arrays (.to_numpy()) if the periods "
+            "already correspond"
+        )
+
+
+def is_pandas(values: object) -> bool:
+    """Whether this is a series or a data frame, without importing pandas."""
+    return hasattr(values, "iloc")
+
+
+def column_labels(values: Any) -> Any:
+    """The columns of a data frame, or else None."""
+    return getattr(values, "columns", None) if is_pandas(values) else None
+
+
 def check_choice(name: str, value: object, choices: Iterable[object]) -> None:
     """Refuse a value outside a closed set, such as ``typing.get_args`` of a Literal."""
     valid = tuple(choices)
@@ -104,6 +145,27 @@ def check_number(
 def warn(message: str) -> None:
     """Issue a `McsimWarning`."""
     warnings.warn(message, McsimWarning, stacklevel=3)
+
+
+def _real_and_unmasked(values: ArrayLike) -> ArrayLike:
+    """Refuse what only seems to be a real number, and put NaN in place of masked entries."""
+    raw = np.asarray(values)
+    types = set(map(type, raw.flat)) if raw.dtype == object else {raw.dtype.type}
+    if any(issubclass(each, _TIMES) for each in types):
+        raise TypeError("it has dates or durations; convert them to a unit such as days")
+    if any(issubclass(each, _COMPLEX) for each in types):
+        raise TypeError("it has complex values; pass their real part if that is meant")
+    if isinstance(values, np.ndarray) and np.ma.is_masked(values):
+        return np.where(np.ma.getmaskarray(values), np.nan, raw)
+    return values
+
+
+def _first_mismatch(indexes: dict[str, Any]) -> tuple[str, str] | None:
+    names = list(indexes)
+    for name in names[1:]:
+        if not indexes[name].equals(indexes[names[0]]):
+            return names[0], name
+    return None
 
 
 def _is_number(value: object) -> bool:

@@ -12,6 +12,7 @@ from mcsim.methods._inputs import (
     as_matrix,
     as_vector,
     check_choice,
+    check_same_index,
     check_same_length,
     column_names,
 )
@@ -37,6 +38,7 @@ def read_model(y: ArrayLike, x: ArrayLike, z: ArrayLike) -> Model:
     """Check a user's data."""
     outcome, regressors, instruments = as_vector("y", y), as_matrix("x", x), as_matrix("z", z)
     check_same_length(y=outcome, x=regressors, z=instruments)
+    check_same_index(y=y, x=x, z=z)
     names = column_names("x", x, regressors.shape[1])
     check_regressors(regressors, names)
     return Model(outcome, regressors, instruments, names)

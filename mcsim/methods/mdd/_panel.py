@@ -5,7 +5,16 @@ from dataclasses import dataclass
 from numpy.typing import ArrayLike
 
 from mcsim.errors import InputError
-from mcsim.methods._inputs import Array, as_floats, check_choice, check_count, check_same_length
+from mcsim.methods._inputs import (
+    Array,
+    as_floats,
+    check_choice,
+    check_count,
+    check_same_index,
+    check_same_length,
+    check_same_periods,
+    column_labels,
+)
 
 
 @dataclass(frozen=True)
@@ -37,6 +46,9 @@ def read_panel(
     outcome, regressor, instruments = _shaped(
         as_floats("y", y), as_floats("x", x), as_floats("z", z)
     )
+    check_same_index(y=y, x=x, z=z)
+    if outcome.shape[1] > 1:
+        check_same_periods(y=column_labels(y), x=column_labels(x), z=column_labels(z))
     check_choice("value of pooled", pooled, (False, True))
     if pooled:
         outcome, regressor = outcome.reshape(-1, 1), regressor.reshape(-1, 1)

@@ -12,8 +12,10 @@ from mcsim.methods._inputs import (
     as_matrix,
     as_vector,
     check_choice,
+    check_same_index,
     check_same_length,
     column_names,
+    warn,
 )
 from mcsim.methods._instruments import prepare_instruments
 from mcsim.methods._regression import check_regressors
@@ -55,6 +57,7 @@ def read_model(
     outcome, instruments = as_vector("y", y), as_matrix("z", z)
     regressors = np.empty((len(outcome), 0)) if x is None else as_matrix("x", x)
     n = check_same_length(y=outcome, x=regressors, z=instruments)
+    check_same_index(y=y, x=x, z=z)
     if n < _FEWEST_ROWS:
         raise InputError(f"a distance covariance needs at least {_FEWEST_ROWS} rows, not {n}")
     names = column_names("x", x, regressors.shape[1])
@@ -62,8 +65,20 @@ def read_model(
         check_regressors(regressors, names, constant_allowed=link == "exp")
     if (outcome == outcome[0]).all():
         raise InputError("y is constant, so there is nothing to explain")
+    if link == "exp" and x is not None and not _spans_constant(regressors):
+        warn(
+            "x has no constant, so the model is y = exp(x theta) + u without an intercept inside "
+            "exp, and the slopes are wrong if there is one; add a column of ones to x, or give "
+            "mcsim apply the option constant=true"
+        )
     instruments = prepare_instruments(instruments, standardise=standardise)
     return Model(_transformed(outcome, link), regressors, instruments, names, link == "exp")
+
+
+def _spans_constant(x: Array) -> bool:
+    """Whether x has a constant column, or columns such as a full set of dummies that make one."""
+    basis = np.linalg.qr(x)[0]
+    return bool(np.allclose(basis @ basis.sum(axis=0), 1))
 
 
 def _transformed(y: Array, link: Link) -> Array:

@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcsim.errors import InputError
-from mcsim.methods._inputs import Array, Seed, as_floats, check_number, warn
+from mcsim.methods._inputs import Array, Seed, as_floats, check_number, check_same_index, warn
 from mcsim.methods._results import ConfidenceSet
 from mcsim.methods._summary import format_facts
 from mcsim.methods.moment_inequality._conditioning import Conditioning, format_numbers
+from mcsim.methods.moment_inequality._models import rows_of
 from mcsim.methods.moment_inequality._options import (
     Aggregate,
     Critical,
@@ -122,6 +123,7 @@ def moment_inequality_confidence_set(
     if not callable(moments):
         raise InputError("moments must be a function of the parameter that returns the moments")
     points = _as_grid(grid)
+    check_same_index(moments=rows_of(moments), x=x, z=z)
     setup = Setup(
         Conditioning(x, z, z0),
         Options(equalities, aggregate, critical, gms_shift, gms_scale, epsilon, simulation),
@@ -135,7 +137,9 @@ def moment_inequality_confidence_set(
     numbers, with_silent_moments = np.empty((3, len(points))), 0
     for index, theta in enumerate(points.copy()):
         try:
-            outcome = setup.test(moments(theta), 1 - confidence)
+            matrix = moments(theta)
+            check_same_index(moments=matrix, x=x, z=z)
+            outcome = setup.test(matrix, 1 - confidence)
         except InputError as error:
             raise InputError(f"at theta = {format_numbers(theta)}: {error}") from None
         numbers[:, index] = outcome.statistic, outcome.critical_value, outcome.pvalue

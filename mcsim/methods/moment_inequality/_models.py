@@ -1,12 +1,37 @@
 """The moment functions of the paper's two models."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mcsim.errors import InputError
-from mcsim.methods._inputs import Array, as_floats, as_vector, check_number, check_same_length
+from mcsim.methods._inputs import (
+    Array,
+    as_floats,
+    as_vector,
+    check_number,
+    check_same_index,
+    check_same_length,
+    is_pandas,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class ModelMoments:
+    """A moment function that keeps one of its pandas columns, for the test to compare indexes."""
+
+    function: Callable[[float], Array]
+    column: object
+
+    def __call__(self, theta: float) -> Array:
+        return self.function(theta)
+
+
+def rows_of(moments: object) -> object:
+    """What carries the index of a test's argument `moments`, if anything does."""
+    return moments.column if isinstance(moments, ModelMoments) else moments
 
 
 def quantile_selection_moments(
@@ -41,6 +66,7 @@ def quantile_selection_moments(
     outcome, seen = as_vector("y", y, allow_missing=True), _as_indicator("selected", selected)
     instrument = as_vector("x", x)
     check_same_length(y=outcome, selected=seen, x=instrument)
+    check_same_index(y=y, selected=selected, x=x)
     x0 = check_number("x0", x0)
     quantile = check_number("quantile", quantile, above=0, below=1)
     lost = seen & np.isnan(outcome)
@@ -58,7 +84,7 @@ def quantile_selection_moments(
         matrix[:, 1] += above * slack
         return matrix
 
-    return moments
+    return _with_index(moments, y, selected, x)
 
 
 def treatment_effect_moments(
@@ -92,6 +118,7 @@ def treatment_effect_moments(
     if chance.ndim:
         chance = as_vector("probability", chance)
         check_same_length(y=outcome, probability=chance)
+    check_same_index(y=y, treated=treated, probability=probability)
     if not ((chance > 0) & (chance < 1)).all():
         raise InputError("probability must lie strictly between 0 and 1")
     effect: Array = (outcome / np.where(is_treated, chance, chance - 1))[:, None]
@@ -99,7 +126,11 @@ def treatment_effect_moments(
     def moments(theta: float) -> Array:
         return effect - check_number("theta", theta)
 
-    return moments
+    return _with_index(moments, y, treated, probability)
+
+
+def _with_index(moments: Callable[[float], Array], *data: ArrayLike) -> ModelMoments:
+    return ModelMoments(moments, next(filter(is_pandas, data), None))
 
 
 def _as_indicator(name: str, values: ArrayLike) -> NDArray[np.bool_]:

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mcsim.errors import InputError
-from mcsim.methods._inputs import Array, Seed, check_number, warn
+from mcsim.methods._inputs import Array, Seed, check_number, check_same_index, warn
 from mcsim.methods._results import HypothesisTest
 from mcsim.methods.moment_inequality._conditioning import Conditioning, format_numbers
+from mcsim.methods.moment_inequality._models import rows_of
 from mcsim.methods.moment_inequality._options import (
     Aggregate,
     Critical,
@@ -149,6 +150,7 @@ def moment_inequality_test(
     level = check_number("level", level, above=0, below=1)
     if callable(moments) == (theta is None):
         raise InputError("give either a moment function and theta, or a matrix and no theta")
+    check_same_index(moments=rows_of(moments), x=x, z=z)
     setup = Setup(
         Conditioning(x, z, z0),
         Options(equalities, aggregate, critical, gms_shift, gms_scale, epsilon, simulation),
@@ -159,7 +161,9 @@ def moment_inequality_test(
         draws=draws,
         rng=rng,
     )
-    outcome = setup.test(moments(theta) if callable(moments) else moments, level)
+    matrix = moments(theta) if callable(moments) else moments
+    check_same_index(moments=matrix, x=x, z=z)
+    outcome = setup.test(matrix, level)
     for caution in setup.cautions:
         warn(caution)
     if outcome.silent:

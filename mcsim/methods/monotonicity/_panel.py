@@ -11,26 +11,30 @@ from mcsim.methods._inputs import (
     as_floats,
     as_matrix,
     as_vector,
+    check_same_index,
     check_same_length,
+    check_same_periods,
+    column_labels,
     column_names,
+    is_pandas,
 )
 
 LARGEST = 1e30  # tables are kept in single precision, and x is squared
+_DATES = ("date", "datetime", "datetime64", "period")  # as pandas infers an index's type
 
 
 def as_panel(
     y: ArrayLike, x: ArrayLike, unit: ArrayLike | None = None, time: ArrayLike | None = None
 ) -> tuple[Array, Array]:
     """Read wide arrays, or long columns with their units and periods, and check them."""
-    index: Any = getattr(y, "index", None)
-    if unit is None and time is None and getattr(index, "nlevels", 1) == 2:
-        unit, time = index.get_level_values(0), index.get_level_values(1)
+    if (index := _long_index(y, unit, time)) is not None:
+        unit, time = _unit_and_time(index)
     if unit is None and time is None:
-        outcome, regressors = _from_wide(as_floats("y", y), as_floats("x", x))
+        outcome, regressors = _from_wide(y, x)
     elif unit is None or time is None:
         raise InputError("long data need both unit and time; pass the two together")
     else:
-        _check_same_index(y=y, x=x, unit=unit, time=time)
+        check_same_index(y=y, x=x, unit=unit, time=time)
         outcome, regressors = _from_long(as_vector("y", y), as_matrix("x", x), unit, time)
 
     n, periods, d = regressors.shape
@@ -47,23 +51,62 @@ def as_panel(
     return outcome, regressors
 
 
+def index_levels(
+    y: ArrayLike, unit: ArrayLike | None, time: ArrayLike | None
+) -> tuple[str, str] | None:
+    """The names of the levels that `as_panel` reads as unit and time, if it reads y's index."""
+    index = _long_index(y, unit, time)
+    return None if index is None else _level_names(index)
+
+
+def describe_levels(levels: tuple[str, str] | None) -> str | None:
+    """A result's line on `index_levels`."""
+    return None if levels is None else "unit = {}, time = {}".format(*levels)
+
+
+def _long_index(y: ArrayLike, unit: ArrayLike | None, time: ArrayLike | None) -> Any:
+    index = getattr(y, "index", None)
+    return index if unit is None and time is None and getattr(index, "nlevels", 1) == 2 else None
+
+
+def _level_names(index: Any) -> tuple[str, str]:
+    first, second = index.names
+    return "level 0" if first is None else str(first), "level 1" if second is None else str(second)
+
+
+def _unit_and_time(index: Any) -> tuple[ArrayLike, ArrayLike]:
+    unit, time = index.get_level_values(0), index.get_level_values(1)
+    if unit.inferred_type in _DATES and time.inferred_type not in _DATES:
+        first, second = _level_names(index)
+        raise InputError(
+            f"y's index must be (unit, time), but is ({first}, {second}) with dates first; "
+            "use .swaplevel() on y and x, or pass unit and time"
+        )
+    return unit, time
+
+
 def _check_magnitude(name: str, values: Array) -> None:
     largest = np.abs(values).max()
     if largest > LARGEST or 0 < largest < 1 / LARGEST:
         raise InputError(f"the largest absolute value of {name} is {largest:.3g}; rescale it")
 
 
-def _from_wide(y: Array, x: Array) -> tuple[Array, Array]:
+def _from_wide(given_y: Any, given_x: Any) -> tuple[Array, Array]:
+    y, x = as_floats("y", given_y), as_floats("x", given_x)
     if y.ndim != 2:
         raise InputError(
             f"y must have shape (units, periods), not {y.shape}; for long data pass unit and time"
         )
     n, periods = y.shape
     if x.shape == y.shape:
+        check_same_index(y=given_y, x=given_x)
+        check_same_periods(y=column_labels(given_y), x=column_labels(given_x))
         return y, x[..., None]
     if x.ndim == 3 and x.shape[:2] == y.shape:
         return y, x
     if x.ndim in (1, 2) and len(x) == periods:
+        rows = given_x.index if is_pandas(given_x) else None
+        check_same_periods(y=column_labels(given_y), x=rows)
         return y, np.tile(as_matrix("x", x), (n, 1, 1))
     raise InputError(
         f"y has {n} units and {periods} periods, so x must have shape ({n}, {periods}) or "
@@ -102,18 +145,9 @@ def _encode(name: str, labels: ArrayLike) -> tuple[NDArray[Any], NDArray[np.intp
     if values.ndim != 1:
         raise InputError(f"{name} must be one column of labels, but has shape {values.shape}")
     try:
-        if (values == values).all():
+        is_masked = isinstance(labels, np.ndarray) and np.ma.is_masked(labels)
+        if not is_masked and (values == values).all():
             return np.unique(values, return_inverse=True)
     except TypeError:
         pass
     raise InputError(f"{name} has missing labels, or mixes text and numbers; mend those rows")
-
-
-def _check_same_index(**columns: Any) -> None:
-    """Rows are matched by position, so pandas columns in different orders would be misread."""
-    indexed = [(name, value.index) for name, value in columns.items() if hasattr(value, "iloc")]
-    for name, index in indexed[1:]:
-        if not index.equals(indexed[0][1]):
-            raise InputError(
-                f"{indexed[0][0]} and {name} have different indexes; take them from one data frame"
-            )

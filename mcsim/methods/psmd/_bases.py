@@ -16,6 +16,7 @@ from mcsim.methods._inputs import (
     check_choice,
     check_count,
     check_number,
+    check_same_index,
     check_same_length,
     warn,
 )
@@ -113,6 +114,7 @@ class Data:
     def __init__(self, y: ArrayLike, x: ArrayLike, z: ArrayLike) -> None:
         self.y, self.x, self.z = as_vector("y", y), as_vector("x", x), as_matrix("z", z)
         self.n = check_same_length(y=self.y, x=self.x, z=self.z)
+        check_same_index(y=y, x=x, z=z)
         self._ordered_x, self._ordered_z = np.sort(self.x), np.sort(self.z.T)
         self._bases: dict[tuple[SieveKind, int], Basis] = {}
         self._instruments: dict[tuple[SieveKind, int], Array] = {}
