@@ -15,7 +15,7 @@ from mcsim.methods._jit import kernel
 from mcsim.methods._results import HypothesisTest
 from mcsim.methods.monotonicity._local_linear import RIDGE, local_linear_fit, rule_of_thumb
 from mcsim.methods.monotonicity._null_model import unit_ranks
-from mcsim.methods.monotonicity._panel import as_panel
+from mcsim.methods.monotonicity._panel import as_panel, describe_levels, index_levels
 
 _WEIGHTS_PER_BLOCK = 2**16
 _LEAST_SHARE_WITHIN = 0.01
@@ -33,6 +33,8 @@ class FixedTMonotonicityTest(HypothesisTest):
         The share of `bootstrap_statistics` at or above D.
     n, periods
         The numbers of units and of periods.
+    index_levels
+        The names of the levels of y's index that served as unit and time; None if it did not.
     conditional_ranks
         The estimates of F_t(y_it | x_it); shape (n, periods). Under the null each estimates A.
         For long data the units and the periods are in sorted order.
@@ -41,12 +43,14 @@ class FixedTMonotonicityTest(HypothesisTest):
     """
 
     periods: int
+    index_levels: tuple[str, str] | None = field(repr=False)
     conditional_ranks: Array = field(repr=False)
     bootstrap_statistics: Array = field(repr=False)
 
     def _facts(self) -> dict[str, object]:
         return {
             "Sample": f"{self.n} units, {self.periods} periods",
+            "Index": describe_levels(self.index_levels),
             "Bootstrap draws": self.draws,
             "Caution": "this bootstrap is not in the paper, and has no proof of validity",
         }
@@ -107,6 +111,7 @@ def fixed_t_monotonicity_test(
     Su, L., Hoderlein, S. and White, H. (2013). Testing monotonicity in unobservables with panel
     data. Boston College Working Papers in Economics 892, section 2.5.1.
     """
+    levels = index_levels(y, unit, time)
     y, x = as_panel(y, x, unit, time)
     scale = check_number("bandwidth_scale", bandwidth_scale, above=0)
     grid_size, draws = check_count("grid_size", grid_size, 2), check_count("draws", draws)
@@ -138,6 +143,7 @@ def fixed_t_monotonicity_test(
         pvalue=float(np.mean(statistics >= statistic)),
         n=n,
         periods=periods,
+        index_levels=levels,
         draws=draws,
         conditional_ranks=observed[:, 0].T,
         bootstrap_statistics=statistics,

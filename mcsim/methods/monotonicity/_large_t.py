@@ -12,7 +12,7 @@ from mcsim.methods._results import HypothesisTest
 from mcsim.methods.monotonicity._bins import Binning, BinShape, Divisor
 from mcsim.methods.monotonicity._bootstrap import bootstrap
 from mcsim.methods.monotonicity._null_model import BandwidthSize, fit_null_model
-from mcsim.methods.monotonicity._panel import as_panel
+from mcsim.methods.monotonicity._panel import as_panel, describe_levels, index_levels
 from mcsim.methods.monotonicity._weighting import BinWeighting, FunctionWeighting, WeightFunction
 
 Reading: TypeAlias = Literal["printed", "tables"]
@@ -22,6 +22,7 @@ _READINGS: dict[Reading, tuple[BinShape, Divisor]] = {
     "tables": ("nested", "count"),
 }
 _USUAL_SPREAD = (0.1, 10.0)
+_LARGE_MEAN = 0.5  # in standard deviations of y
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -38,6 +39,8 @@ class MonotonicityTest(HypothesisTest):
         The paper's D and B.
     n, periods
         The numbers of units and of periods.
+    index_levels
+        The names of the levels of y's index that served as unit and time; None if it did not.
     weighting
         The weights, in words.
     empty_share
@@ -54,6 +57,7 @@ class MonotonicityTest(HypothesisTest):
     distance: float
     bias: float
     periods: int
+    index_levels: tuple[str, str] | None = field(repr=False)
     weighting: str
     empty_share: float
     bandwidth: Array
@@ -64,6 +68,7 @@ class MonotonicityTest(HypothesisTest):
     def _facts(self) -> dict[str, object]:
         return {
             "Sample": f"{self.n} units, {self.periods} periods",
+            "Index": describe_levels(self.index_levels),
             "Weights": self.weighting,
             "Empty bins": f"{self.empty_share:.2%}",
             "Bootstrap draws": self.draws,
@@ -101,7 +106,7 @@ def monotonicity_test(
         A balanced panel. Wide: y is (N, T), and x is (N, T), (N, T, d), or (T, d) if all units
         share it. Long: y is (NT,) and x is (NT,) or (NT, d), in any order of rows.
     unit, time
-        The labels (NT,) of long data. A two-level pandas index on y serves instead.
+        The labels (NT,) of long data. A pandas index of (unit, time) on y serves instead.
     n_bins
         The number of bins, cut at equal quantiles of an index: x if d = 1, or else the squared
         distance of x from its mean.
@@ -160,6 +165,7 @@ def monotonicity_test(
     Su, L., Hoderlein, S. and White, H. (2013). Testing monotonicity in unobservables with panel
     data. Boston College Working Papers in Economics 892.
     """
+    levels = index_levels(y, unit, time)
     y, x = as_panel(y, x, unit, time)
     binning = choose_binning(n_bins, reading, bin_shape, divisor)
     model = fit_null_model(
@@ -190,6 +196,12 @@ def monotonicity_test(
             f"the standard deviation of y is {y.std():.3g}, but the default smoothing suits one "
             "near 1 and the p-value depends on it; rescale y, or pass smoothing in the units of y"
         )
+    if binning.divisor == "periods" and abs(y.mean()) > _LARGE_MEAN * y.std():
+        warn(
+            f"the mean of y, {y.mean():.3g}, is large against its standard deviation, "
+            f"{y.std():.3g}; with sums divided by the periods, that can take away the test's "
+            "power; subtract the overall mean from y, or use divisor='count'"
+        )
     return MonotonicityTest(
         method="Su-Hoderlein-White test of monotonicity in an unobservable",
         null="y = g(x, A) + error, with g increasing in a scalar A and x exogenous",
@@ -199,6 +211,7 @@ def monotonicity_test(
         bias=float(outcome.bias[0]),
         n=y.shape[0],
         periods=y.shape[1],
+        index_levels=levels,
         draws=int(draws),
         weighting=f"{described}, sums divided by the {binning.divisor}",
         empty_share=empty_share,

@@ -11,7 +11,8 @@ from mcsim.errors import InputError, McsimWarning
 from mcsim.methods.monotonicity import monotonicity_test, study
 from tests.methods.monotonicity import plain
 
-pytestmark = pytest.mark.filterwarnings("error")
+# The paper's designs have a mean of y near its standard deviation.
+pytestmark = pytest.mark.filterwarnings("error", "ignore:the mean of y")
 
 N, T = 12, 50
 RNG = np.random.default_rng(1)
