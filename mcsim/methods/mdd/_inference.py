@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from typing import ClassVar, get_args
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from mcsim.errors import InputError
-from mcsim.methods._inputs import Array, as_vector, check_choice, check_count, check_number
+from mcsim.methods._inputs import Array, as_vector, check_choice, check_count, check_number, warn
 from mcsim.methods._weights import Multiplier
 from mcsim.methods.mdd._bootstrap import Fit, count_limit
 from mcsim.methods.mdd._null import Family, radius_or_warn, read_penalty
@@ -71,7 +71,7 @@ class Inference(ABC):
         """Test one null, counting every draw."""
         panel, family, tuning = self.panel, self.family, self.tuning
         fit = self.fit(gamma, radius_or_warn(family, gamma, tuning.bound))
-        norm = math.hypot(family.least_norm(gamma), *fit.u[: family.free])
+        norm = self._norm(gamma, fit)
         phi = fit.h[:-1].reshape(panel.equations, panel.factors)
         return RestrictionTest(
             method=self.method,
@@ -84,7 +84,7 @@ class Inference(ABC):
             draws=tuning.draws,
             mu=tuning.mu,
             norm=norm,
-            bound_active=not norm < _ACTIVE * tuning.bound,
+            bound_active=self._is_at_bound(norm),
             phi=phi,
             phi_bound_active=bool((np.abs(phi) >= _ACTIVE * tuning.phi_bound).any()),
         )
@@ -99,7 +99,16 @@ class Inference(ABC):
         if values.size == 0:
             raise InputError("the grid is empty; give the values to test, or leave it out")
         limit = draws if profile else enough
-        counts = np.array([self.count(self._fit_at(value), limit) for value in values])
+        fits = [self._fit_at(value) for value in values]
+        counts = np.array([self.count(fit, limit) for fit in fits])
+        deciding = _deciding(np.array([fit.statistic for fit in fits]), counts >= enough)
+        bound_active = any(self._is_at_bound(self._norm([values[i]], fits[i])) for i in deciding)
+        if bound_active:
+            warn(
+                f"bound={self.tuning.bound:g} holds back g at the best value or at an end of the "
+                "set, so the set may be the bound's doing and not the data's; the bound is in "
+                "the units of y and x, so compare with a larger one"
+            )
         return RestrictionSet(
             method=self.method,
             parameter=self.family.symbol(self.family.features[0]),
@@ -109,11 +118,20 @@ class Inference(ABC):
             pvalue=counts / draws,
             accepted=counts >= enough,
             pvalue_cut=1.0 if profile else level,
+            bound=self.tuning.bound,
+            bound_active=bound_active,
             n=self.panel.n,
             periods=self.panel.periods,
             factors=self.panel.factors,
             draws=draws,
         )
+
+    def _norm(self, gamma: Sequence[float], fit: Fit) -> float:
+        """The Sobolev norm of the fitted g; NaN or above the bound if no g is within it."""
+        return math.hypot(self.family.least_norm(gamma), *fit.u[: self.family.free])
+
+    def _is_at_bound(self, norm: float) -> bool:
+        return not norm < _ACTIVE * self.tuning.bound
 
     def _fit_at(self, value: float) -> Fit:
         return self.fit([value], self.family.radius([value], self.tuning.bound))
@@ -142,3 +160,11 @@ class Inference(ABC):
             if math.isinf(fits[centre].statistic):
                 break
         return fits
+
+
+def _deciding(statistics: Array, accepted: NDArray[np.bool_]) -> list[int]:
+    """The positions of the best value, of the set's ends, and of the values just beyond them."""
+    positions, inside = [int(statistics.argmin())], np.flatnonzero(accepted).tolist()
+    if inside:
+        positions += [inside[0] - 1, inside[0], inside[-1], inside[-1] + 1]
+    return [position for position in positions if 0 <= position < len(accepted)]

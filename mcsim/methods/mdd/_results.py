@@ -57,6 +57,9 @@ class RestrictionSet(ConfidenceSet):
         What the set is for, and what is assumed of g, in words.
     pvalue_cut
         P-values at or above this are only lower bounds; 1 if every draw was counted.
+    bound, bound_active
+        The bound on the norm of g, and whether it holds g at the value with the least statistic,
+        or on either side of an end of the set. A larger bound may then give another set.
     periods, factors
         As in `RestrictionTest`.
     """
@@ -64,6 +67,8 @@ class RestrictionSet(ConfidenceSet):
     parameter: str
     model: str
     pvalue_cut: float
+    bound: float
+    bound_active: bool
     periods: int
     factors: int
 
@@ -75,6 +80,7 @@ class RestrictionSet(ConfidenceSet):
             "Grid": f"{self.grid.size} values from {self.grid[0]:.6g} to {self.grid[-1]:.6g}",
             "Sample": describe_sample(self.n, self.periods, self.factors),
             "Bootstrap": f"{self.draws} draws",
+            "Bound": f"{self.bound:g}, which is active" if self.bound_active else None,
             "Note": "the set reaches the end of the grid" if self.touches_edge else None,
         }
         return format_facts(f"Confidence set for {self.parameter} by the {self.method}", facts)

@@ -68,7 +68,8 @@ def mdep(
     y
         The outcome, shape (n,).
     x
-        The regressors, shape (n, p), without a constant, except inside the ``exp`` link.
+        The regressors, shape (n, p), without a constant. The ``exp`` link is the exception: none
+        is added inside it, so x needs a column of ones unless the model has no intercept there.
     z
         All instruments, the exogenous regressors included, shape (n, q). q may be below p.
     link

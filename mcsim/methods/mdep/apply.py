@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from mcsim.errors import InputError
 from mcsim.findings import Columns, Findings
 from mcsim.methods._adapters import Equation
@@ -9,19 +11,45 @@ from mcsim.methods.mdep import _estimator, relevance_test, xu_he_test
 
 
 def mdep(
-    y: Columns, x: Columns, z: Columns, controls: Columns | None = None, **options: Any
+    y: Columns,
+    x: Columns,
+    z: Columns,
+    controls: Columns | None = None,
+    *,
+    constant: bool = False,
+    **options: Any,
 ) -> Findings:
-    """The minimum dependence estimator."""
+    """The minimum dependence estimator.
+
+    Parameters
+    ----------
+    constant
+        With link=exp: add a constant inside exp. Other links always allow for an intercept.
+    """
     equation = Equation(x, z, controls)
-    return equation.findings(_estimator.mdep(y, equation.x, equation.z, **options))
+    regressors = _with_constant(equation.x, options.get("link")) if constant else equation.x
+    return equation.findings(_estimator.mdep(y, regressors, equation.z, **options))
 
 
 def xu_he(
-    y: Columns, x: Columns, z: Columns, controls: Columns | None = None, **options: Any
+    y: Columns,
+    x: Columns,
+    z: Columns,
+    controls: Columns | None = None,
+    *,
+    constant: bool = False,
+    **options: Any,
 ) -> Findings:
-    """The specification test."""
+    """The specification test.
+
+    Parameters
+    ----------
+    constant
+        With link=exp: add a constant inside exp. Other links always allow for an intercept.
+    """
     equation = Equation(x, z, controls)
-    return equation.findings(xu_he_test(y, equation.x, equation.z, **options))
+    regressors = _with_constant(equation.x, options.get("link")) if constant else equation.x
+    return equation.findings(xu_he_test(y, regressors, equation.z, **options))
 
 
 def relevance(
@@ -41,3 +69,11 @@ def relevance(
         )
     others = exogenous if exogenous.columns else None
     return equation.findings(relevance_test(endogenous, others, equation.z, **options))
+
+
+def _with_constant(x: Columns, link: object) -> Columns:
+    if link != "exp":
+        raise InputError(
+            "the option constant applies only with link=exp; other links allow for an intercept"
+        )
+    return x.joined(Columns(("constant",), np.ones((len(x.values), 1))))
