@@ -20,6 +20,7 @@ OVER_AN_INTERVAL = ("weighted_derivative", "quadratic")
 
 _NODES = 32  # per piece of the sieve: exact for it, and ample for a smooth weight
 _STEP = 6e-6  # the cube root of machine precision suits a central difference
+_LEAST_SPREAD = 1e-8  # of a curve's size, so that a flat one still gets a step
 
 
 @dataclass(frozen=True, eq=False)
@@ -212,7 +213,7 @@ def _bind_function(function: Callable[[Curve], ArrayLike], curve: Curve) -> Nonl
     def evaluate(coefficients: Array) -> Array:
         return np.array(function(Curve(curve.basis, coefficients)), dtype=np.float64).ravel()
 
-    step = _STEP * (float(np.linalg.norm(curve.coefficients)) or 1.0)
+    step = _difference_step(curve)
     nudges = step * np.eye(curve.coefficients.size)
 
     def linearise(coefficients: Array) -> tuple[Array, Array]:
@@ -227,6 +228,18 @@ def _bind_function(function: Callable[[Curve], ArrayLike], curve: Curve) -> Nonl
         raise InputError(f"{name} must return at least one number")
     suffixes = [""] if count == 1 else [f"[{j}]" for j in range(count)]
     return Nonlinear(tuple(f"{name}(h){suffix}" for suffix in suffixes), linearise)
+
+
+def _difference_step(curve: Curve) -> float:
+    """The step in a coefficient that balances the two errors of a central difference.
+
+    A functional bends on the scale of the curve's spread, but is rounded on that of its size.
+    """
+    heights = curve.coefficients @ curve.basis.values
+    if not heights.any():
+        return _STEP
+    spread = max(heights.std() / np.sqrt(np.mean(heights**2)), _LEAST_SPREAD)
+    return float(_STEP * np.linalg.norm(curve.coefficients) * spread ** (2 / 3))
 
 
 def _stack(parts: list[Parameter]) -> Parameter:

@@ -163,3 +163,19 @@ def test_a_band_is_the_models_interval_at_each_point(sample, estimator, interval
 def test_the_default_band_spans_the_middle_of_the_data(sample):
     band = psmd.npiv(*sample).band()
     assert_allclose(band.x[[0, -1]], np.quantile(sample[1], [0.05, 0.95]))
+
+
+@pytest.mark.parametrize("level", [0, 1e6])
+def test_a_numerical_gradient_does_not_depend_on_the_level_of_y(level):
+    x, u = np.random.default_rng(1).standard_normal((2, 300))
+
+    def ratio(h):
+        return (h(1) - h(0)) / (h(0) - h(-1))
+
+    fit = psmd.npiv(x + u / 2, x, x, penalty=0)
+    low, middle, high = fit.predict([-1, 0, 1])
+    # The ratio's linearisation at the estimate, whose differences are exact for any step.
+    slope = (high - middle) / (middle - low)
+    exact = fit.wald_interval(lambda h: (h(1) - h(0) - slope * (h(0) - h(-1))) / (middle - low))
+    shifted = psmd.npiv(x + u / 2 + level, x, x, penalty=0)
+    assert shifted.wald_interval(ratio).se == pytest.approx(exact.se, rel=1e-4)
