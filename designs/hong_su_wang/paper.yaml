@@ -13,7 +13,9 @@ tables:
     notes:
       - At B = 15 the paper tends to reject more often. No reading of the norm or of the bootstrap
         is known to close that gap.
-      - The true curve has norm 21, outside both bounds, so these rates are not under an exact null.
+      - With mu = 0 and B = 5 we reject more often than the paper at N = 500, for no known reason.
+      - &norm The true curve has norm 65.5 under the paper's d = 3, outside both bounds, so these
+        rates are not under an exact null.
   table2:
     title: Power at the 5% level under Design 1
     study: hong_su_wang_design1
@@ -24,6 +26,8 @@ tables:
     notes:
       - At B = 15 the paper tends to reject more often. No reading of the norm or of the bootstrap
         is known to close that gap.
+      - At B = 5 the paper has more power against the farthest alternatives, gamma = 3.1 and -3.1,
+        by up to 0.10. The cause is not known.
   table3:
     title: Size under Design 2
     study: hong_su_wang_design2
@@ -36,7 +40,7 @@ tables:
     notes:
       - At B = 15 the paper tends to reject more often. No reading of the norm or of the bootstrap
         is known to close that gap.
-      - The true curve has norm 21, outside both bounds, so these rates are not under an exact null.
+      - *norm
       - The printed 0.008 at the 10% level is a misprint, since the same cell's 5% rate is 0.048.
   table4:
     title: Power at the 5% level under Design 2
@@ -59,10 +63,12 @@ tables:
     rows: [gamma, mu]
     columns: [reading, N]
     notes:
-      - The criterion as printed (eq. 3.9) has much less power than the paper reports. Its term in
-        the moments' mean is fitted away in the sample but not in the draws.
+      - The criterion as printed (eq. 3.9) has much less power than the paper reports, and at
+        N = 1000 a smaller size. Its term in the moments' mean is fitted away in the sample but not
+        in the draws.
       - The reading demeaned (eq. 3.2) has no such term. It comes close, but rejects more often than
-        the paper under the null. Nothing shows that the authors used it.
+        the paper under the null and at gamma = 0.2, most of all at N = 250. Nothing shows that the
+        authors used it.
 applications:
   table6:
     title: P-values of the log-linearity of an Engel curve

@@ -34,6 +34,9 @@ tables:
       - The rmse of MMD, ESC6, 2SLS and LIML has no finite expectation, so it is not scored.
       - The text does not give X2 in Examples 2.1 and 2.3 or X1 in Example 2.4. They were chosen
         with this table in view, so the mad of MMD and ESC6 is not independent evidence.
+      - Example 2.4 departs from the table's note, which prints V = -0.2 U + ... for all examples.
+        Here V takes only the normal part of U, because the printed form gives MMD a rej of 0.42
+        against the printed 0.000. So no cell of Example 2.4 is independent evidence.
 applications:
   table4.1:
     title: The price elasticity of the demand for fish
