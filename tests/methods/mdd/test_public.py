@@ -129,8 +129,8 @@ def test_the_default_grid_finds_a_narrow_set(data):
 
 def test_a_rejected_model_has_an_empty_set(data):
     x, z = data["x"], data["z"]
-    found = mdd_confidence_set(10 * z**2, x, z, pooled=True, form="linear", rng=1)
-    assert (found.is_empty, found.pieces) == (True, [])
+    found = mdd_confidence_set(10 * z**2, x, z, pooled=True, form="linear", bound=1e4, rng=1)
+    assert (found.is_empty, found.pieces, found.bound_active) == (True, [], False)
     assert np.isnan([found.lower, found.upper]).all()
     assert "empty" in str(found)
 
@@ -142,6 +142,8 @@ def test_a_set_in_pieces_prints_each():
         pvalue=1.0 * accepted,
         accepted=accepted,
         confidence=0.9,
+        bound=15.0,
+        bound_active=False,
         **dict.fromkeys(["method", "parameter", "model"], ""),
         **dict.fromkeys(["n", "draws", "pvalue_cut", "periods", "factors"], 1),
     )
