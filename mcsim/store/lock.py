@@ -28,6 +28,8 @@ def locked(store: Path) -> Iterator[None]:
         raise InputError(
             f"another run is writing {store}; wait for it to end, or choose another out"
         ) from None
+    except OSError as error:
+        raise InputError(f"out: cannot write to {store.parent}: {error.strerror}") from None
     try:
         yield
     finally:

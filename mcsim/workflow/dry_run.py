@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from mcsim.engine.block import Block
+from mcsim.engine.dispatch import pack
 from mcsim.engine.isolation import Sandbox
 from mcsim.engine.plan import Plan, functions_of, make_plan
 from mcsim.engine.runner import run_blocks
-from mcsim.engine.session import pack
 from mcsim.report.progress import Progress, duration
 from mcsim.store.reuse import reusable
 from mcsim.study.config import naming

@@ -8,7 +8,7 @@ from typing import Any
 from mcsim.analysis.application import Application
 from mcsim.analysis.comparison import compare
 from mcsim.analysis.paper import Paper, PaperTable
-from mcsim.engine.session import Session
+from mcsim.engine.dispatch import Dispatcher
 from mcsim.errors import InputError, unknown
 from mcsim.report.comparisons import Comparison
 from mcsim.report.progress import Progress
@@ -83,12 +83,12 @@ def _simulated(
     client: Any,
 ) -> Iterator[Comparison]:
     results: dict[tuple[str, str], Results] = {}
-    with Session(progress, client) as session:
+    with Dispatcher(progress, client) as dispatcher:
         for paper, table in wanted:
             for study in table.studies():
                 if (paper.name, study) not in results:
                     job = jobs[paper.name, study]
-                    done = simulate(job.study, job.settings, job.path, session, progress)
+                    done = simulate(job.study, job.settings, job.path, dispatcher, progress)
                     results[paper.name, study] = done
                     _save_plots(done, job.path.parent, progress)
             frame = compare(table, {study: results[paper.name, study] for study in table.studies()})

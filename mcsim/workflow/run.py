@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from mcsim.engine.session import Session
+from mcsim.engine.dispatch import Dispatcher
 from mcsim.report.progress import Progress
 from mcsim.store.results import Results
 from mcsim.study.config import StudySource, resolve
@@ -23,5 +23,5 @@ def run_study(
     progress = Progress(settings.progress)
     if settings.dry_run:
         return study, dry_run(study, settings, path, progress)
-    with Session(progress, client) as session:
-        return study, simulate(study, settings, path, session, progress)
+    with Dispatcher(progress, client) as dispatcher:
+        return study, simulate(study, settings, path, dispatcher, progress)

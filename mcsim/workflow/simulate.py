@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcsim.analysis import rejections
+from mcsim.engine.dispatch import Dispatcher
 from mcsim.engine.plan import make_plan
-from mcsim.engine.session import Session
 from mcsim.errors import InputError
 from mcsim.outcome import FAILED, PENDING
 from mcsim.report.measure_tables import check_tables
@@ -50,7 +50,7 @@ def check_runnable(study: Resolved, settings: Settings, path: Path) -> None:
 
 
 def simulate(
-    study: Resolved, settings: Settings, path: Path, session: Session, progress: Progress
+    study: Resolved, settings: Settings, path: Path, dispatcher: Dispatcher, progress: Progress
 ) -> Results:
     """Compute what the store lacks, and return the results of the study's own cells."""
     started = time.perf_counter()
@@ -61,7 +61,7 @@ def simulate(
     ):
         for chunk in writer.repaired:
             progress.warn(f"The chunk {chunk} was damaged or missing; what it held is run again.")
-        run = _Run(study, settings, writer, session, progress)
+        run = _Run(study, settings, writer, dispatcher, progress)
         counts = run.all_rounds()
         if not writer.store.manifest.finished:
             stored = Results.read(writer.store, rejections.NEEDED_OUTPUTS)
@@ -108,10 +108,15 @@ class _Run:
     """One study's rounds of replications."""
 
     def __init__(
-        self, study: Resolved, settings: Settings, writer: Writer, session: Session, shown: Progress
+        self,
+        study: Resolved,
+        settings: Settings,
+        writer: Writer,
+        dispatcher: Dispatcher,
+        shown: Progress,
     ) -> None:
         self._study, self._settings, self._writer = study, settings, writer
-        self._session, self._progress = session, shown
+        self._dispatcher, self._progress = dispatcher, shown
         self.computed = 0
 
     def all_rounds(self) -> Counts:
@@ -142,7 +147,7 @@ class _Run:
         config = study.config()
         with (
             self._progress.stage(study.study.name, plan.replications),
-            closing(self._session.run(study, self._settings, plan.blocks)) as results,
+            closing(self._dispatcher.run(study, self._settings, plan.blocks)) as results,
         ):
             for block, result in results:
                 writer.charge(result.cpu_seconds)

@@ -15,7 +15,7 @@ from mcsim.study.settings import Settings
 from mcsim.study.study import Resolved
 
 
-class Session(ExitStack):
+class Dispatcher(ExitStack):
     """A context that runs blocks on the configured cluster, or on the user's own Dask client."""
 
     def __init__(self, observer: Observer, client: Any = None) -> None:
