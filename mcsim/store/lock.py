@@ -20,6 +20,7 @@ def locked(store: Path) -> Iterator[None]:
     path = beside(store, "lock")
     lock = FileLock(path, timeout=0)
     try:
+        path.touch()  # filelock would take some failures to make the file for a held lock
         lock.acquire()
         while not path.exists():  # the run before removed the file just as we opened it
             lock.release()

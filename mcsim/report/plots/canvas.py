@@ -1,5 +1,6 @@
 """What all plots share: styles, panels, legends and files."""
 
+import io
 import math
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
@@ -71,6 +72,14 @@ def save(figure: Figure, file: Path) -> None:
         raise InputError(f"cannot write {file}: {error.strerror}") from None
 
 
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """Lets a notebook show the figure, which it otherwise does only once pyplot is in use."""
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=100)
+        return image.getvalue()
+
+
 @dataclass(frozen=True)
 class Canvas:
     """A figure with a panel per group of rows, and a style per line."""
@@ -107,7 +116,7 @@ class Canvas:
         rows = math.ceil(len(parts) / columns)
         grow = 1.55 if len(parts) == 1 else 1.0
         width = max(6.0, grow * panel_size[0] * columns + 0.6)
-        figure = Figure((width, grow * panel_size[1] * rows + 1.1), layout="constrained")
+        figure = _Figure((width, grow * panel_size[1] * rows + 1.1), layout="constrained")
         grid = figure.subplots(rows, columns, sharex=share_x, sharey=True, squeeze=False).ravel()
         for axes, name in zip(grid, parts, strict=False):
             tidy(axes)
