@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -55,10 +55,12 @@ class Comparison:
 
     @classmethod
     def find(cls, folder: Path) -> Iterator[Self]:
-        """Every comparison below a folder."""
+        """Every comparison below a folder. A paper in a nested folder is named by its path."""
         for file in sorted(folder.rglob(_LAYOUTS)):
             paths = (file.with_name(f"{name}.csv") for name in _read_layouts(file))
-            yield from (cls.read(path) for path in paths if path.is_file())
+            place = file.parent.relative_to(folder)
+            for found in map(cls.read, filter(Path.is_file, paths)):
+                yield replace(found, paper=place.as_posix()) if place.parts else found
 
     @classmethod
     def read(cls, path: Path) -> Self:

@@ -58,7 +58,7 @@ def write_page(folder: Path, file: Path | None) -> Path:
     if not stores and not comparisons:
         raise InputError(f"{folder} holds no store and no reproduced table")
     home = folder.resolve().parent if single else folder.resolve()
-    compared = {comparison.paper for comparison in comparisons}
+    compared = {Path(comparison.paper).name for comparison in comparisons}
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
         autoescape=True,
