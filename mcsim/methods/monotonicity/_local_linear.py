@@ -8,6 +8,7 @@ no (NT, NT) matrix is formed.
 import math
 from functools import cache
 from itertools import combinations_with_replacement
+from typing import TypeAlias
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
@@ -16,7 +17,9 @@ from mcsim.errors import InputError
 from mcsim.methods._inputs import Array
 from mcsim.methods._jit import kernel
 from mcsim.methods._linalg import square
-from mcsim.methods.monotonicity._types import Integers
+from mcsim.methods.monotonicity._intrinsics import scratch_square
+
+Positions: TypeAlias = tuple[tuple[int, ...], ...]
 
 RIDGE = 1e-8  # on the slopes only: an isolated point then fits itself
 
@@ -128,12 +131,12 @@ def _products(d: int) -> tuple[tuple[int, int], ...]:
 
 
 @cache
-def _positions(d: int) -> Integers:
+def _positions(d: int) -> Positions:
     """Where entry (row, column >= row) of the normal equations stands among the products."""
     positions = np.zeros((d + 2, d + 3), dtype=np.int64)
     for position, pair in enumerate(_products(d)):
         positions[pair] = position
-    return positions
+    return tuple(map(tuple, positions.tolist()))
 
 
 def _quadrature_nodes(targets: Array) -> Array | None:
@@ -186,42 +189,33 @@ def _exp2(power: float) -> float:
     return value * two_to_the_whole
 
 
-@kernel
-def _solve(sums: Array, at: Integers, targets: Array, fit: Array, start: int) -> None:
+@kernel(reorder=True)
+def _solve(sums: Array, at: Positions, targets: Array, fit: Array, start: int) -> None:
     """Fill fit[:, start : start + P] from sums (products, grid, P) at targets (d, P).
 
-    Entry (r, c) of the normal equations [S, s] is sums[at[r, c]], which is overwritten. Gaussian
-    elimination runs on all P targets at once. It takes the point (1, z, 0), followed by a 0, as one
-    more equation, whose last entry then becomes -point' S^-1 s.
+    Entry (r, c) of the normal equations [S, s] is sums[at[r][c]]. `at` is a tuple so that its size
+    is known when compiling: the equations then stay in registers, and the loop over q vectorises.
     """
-    d, count = targets.shape
-    size = d + 2
-    point = np.empty((size + 1, count))
+    size = len(at)
+    system = scratch_square(at[0])
     for j in range(len(fit)):
-        for q in range(count):
-            point[0, q], point[size - 1, q], point[size, q] = 1.0, 0.0, 0.0
-        for k in range(d):
-            for q in range(count):
-                point[k + 1, q] = targets[k, q]
-        for r in range(1, size):
-            diagonal, total = sums[at[r, r], j], sums[0, j]
-            for q in range(count):
-                diagonal[q] += RIDGE * total[q]
-        for p in range(size):
-            inverse = sums[at[p, p], j]
-            for q in range(count):
-                inverse[q] = 1.0 / inverse[q]
-            for c in range(p + 1, size + 1):
-                pivot_row = sums[at[p, c], j]
-                for r in range(p + 1, min(c + 1, size)):
-                    _subtract_product(sums[at[r, c], j], sums[at[p, r], j], pivot_row, inverse)
-                _subtract_product(point[c], point[p], pivot_row, inverse)
         fitted = fit[j, start:]
-        for q in range(count):
-            fitted[q] = -point[size, q]
-
-
-@kernel(reorder=True, inline=True)
-def _subtract_product(target: Array, first: Array, second: Array, third: Array) -> None:
-    for q in range(target.size):
-        target[q] -= first[q] * third[q] * second[q]
+        for q in range(targets.shape[1]):
+            for r in range(size):
+                for c in range(r, size + 1):
+                    system[r, c] = sums[np.uint64(at[r][c]), j, q]
+            for r in range(1, size):
+                system[r, r] += RIDGE * system[0, 0]
+            system[size, 0], system[size, size - 1], system[size, size] = 1.0, 0.0, 0.0
+            for k in range(size - 2):
+                system[size, k + 1] = targets[k, q]
+            # With the point (1, z, 0) and a 0 as one more equation, Gaussian elimination leaves
+            # -point' S^-1 s in the corner. Nothing below the diagonal of S is used.
+            for p in range(size):
+                inverse = 1.0 / system[p, p]
+                for c in range(p + 1, size + 1):
+                    factor = system[p, c] * inverse
+                    for r in range(p + 1, min(c + 1, size)):
+                        system[r, c] -= factor * system[p, r]
+                    system[size, c] -= factor * system[size, p]
+            fitted[q] = -system[size, size]

@@ -11,22 +11,21 @@ S, S' and H are whole numbers, so that equal statistics compare as equal. I_ki i
 bits, which makes R and H counts of set bits. Any comparison with a NaN mean is false.
 """
 
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic, overload
 from numpy.typing import NDArray
 
 from mcsim.methods._inputs import Array
-from mcsim.methods._jit import kernel
+from mcsim.methods._jit import kernel, lean_helper
+from mcsim.methods.monotonicity._intrinsics import count_bits
 from mcsim.methods.monotonicity._types import Integers, Singles
 
 Counts: TypeAlias = NDArray[np.int32]
 Bits: TypeAlias = NDArray[np.uint32]
 
-_WORD = 32
-_BITS_PER_PASS = 8
+_WORD = 20  # bits of I found in one pass, and kept in one word
+_INFINITY = np.float32(np.inf)
 
 
 def distance_and_bias(means: Array, starts: Integers) -> tuple[Array, Array]:
@@ -36,7 +35,7 @@ def distance_and_bias(means: Array, starts: Integers) -> tuple[Array, Array]:
     compared to seven digits of their spread; pass them through `as_ranks` to compare exactly.
     """
     _, n, samples = means.shape
-    distance, bias = np.zeros((2, len(starts) - 1, samples))
+    distance, bias = np.empty((2, len(starts) - 1, samples))
     _fill_statistics(means.reshape(len(means), -1), n, starts, distance, bias)
     return distance.T, bias.T
 
@@ -60,30 +59,33 @@ def _fill_ranks(means: Array, ranks: Array) -> None:
 
 @kernel
 def _fill_statistics(means: Array, n: int, starts: Integers, distance: Array, bias: Array) -> None:
-    """Add to distance and bias (settings, samples), from means (weights, Q).
+    """Fill distance and bias (settings, samples), from means (weights, Q).
 
     Each loop runs over the Q = N * samples units of all samples: one sample's would be too short
     to vectorise well.
     """
-    units = means.shape[1]
+    units, most = means.shape[1], 0
+    for setting in range(starts.size - 1):
+        most = max(most, starts[setting + 1] - starts[setting])
+    narrow = np.empty((most, 2 * units + _WORD * (units // n)), dtype=np.float32)
+    bits, ranks = np.empty((most, units), dtype=np.uint32), np.empty((most, units), dtype=np.int32)
+    differing = np.empty(units, dtype=np.int32)
     for setting in range(starts.size - 1):
         count = starts[setting + 1] - starts[setting]
-        narrow = np.empty((count, 2 * units + _BITS_PER_PASS * (units // n)), dtype=np.float32)
-        bits = np.empty((count, units), dtype=np.uint32)
-        ranks = np.zeros((count, units), dtype=np.int32)
-        differing = np.zeros(units, dtype=np.int32)
+        for q in range(units):
+            differing[q] = 0
         for shift in range(0, n, _WORD):
             for k in range(count):
                 if shift == 0:
                     _narrow(means[starts[setting] + k], narrow[k])
                 _compare(narrow[k], n, shift, bits[k], ranks[k])
-            _add_differing_bits(bits, differing)
-        _add_up(ranks, differing, n, distance[setting], bias[setting])
+                _add_differing_bits(bits, k, differing)
+        _add_up(ranks[:count], differing, n, distance[setting], bias[setting])
 
 
-@kernel
+@lean_helper
 def _narrow(means: Array, narrow: Singles) -> None:
-    """Fill narrow with means (Q,) over and over, in single precision.
+    """Fill narrow with means (Q,) over and over, in single precision and with infinity for NaN.
 
     One of the means is taken off, so that no digit goes on their origin.
     """
@@ -93,44 +95,50 @@ def _narrow(means: Array, narrow: Singles) -> None:
             origin = means[q]
             break
     for q in range(means.size):
-        narrow[q] = means[q] - origin
+        mean = np.float32(means[q] - origin) + np.float32(0.0)  # never -0, whose sign would count
+        narrow[q] = mean if mean < _INFINITY else _INFINITY
     repeat = narrow[means.size :]
     for q in range(repeat.size):
         repeat[q] = narrow[q]
 
 
-@kernel
+@lean_helper
 def _compare(means: Singles, n: int, shift: int, bits: Bits, ranks: Counts) -> None:
-    """Fill bits (Q,) with a word of one weight's I, and add its count to ranks (Q,).
+    """Fill bits (Q,) with a word of one weight's I, and count it in ranks (Q,).
 
-    Unit i's bit s is I_ij for j = i + shift + s, counted round the circle of N units; so the means
-    must come repeated, as from `_narrow`.
+    Unit i's bits are I_ij for j = i + shift, i + shift + 1, ... round the circle of N units; so the
+    means must come repeated, as from `_narrow`. A difference's sign is cheaper than a comparison.
     """
-    samples, used = bits.size // n, min(n - shift, _WORD)
+    samples = bits.size // n
+    others, used = means[shift * samples :], (1 << min(n - shift, _WORD)) - 1
     for q in range(bits.size):
-        bits[q] = 0
-    for first in range(0, used, _BITS_PER_PASS):
-        _set_bits(means, means[(shift + first) * samples :], samples, first, bits)
-    mask = (1 << used) - 1
-    for q in range(bits.size):
-        bits[q] &= mask
-        ranks[q] += _count_bits(bits[q])
+        own = means[q] if means[q] < _INFINITY else -_INFINITY
+        higher = np.uint32(0)
+        for s in range(_WORD - 1, -1, -1):
+            sign = np.float32(own - others[np.uint64(q + s * samples)]).view(np.uint32) >> 31
+            higher = np.uint32(np.uint32(higher << 1) | np.uint32(sign))
+        bits[q] = word = np.uint32(~higher & used)
+        ranks[q] = count_bits(word) + (ranks[q] if shift else 0)
 
 
-@kernel(inline=True)
-def _set_bits(own: Singles, others: Singles, stride: int, first: int, row: Bits) -> None:
-    """Set bit first + s of row[q] if others[q + s stride] <= own[q]."""
-    for q in range(row.size):
-        found = np.uint32(0)
-        for s in range(_BITS_PER_PASS):
-            bit = np.uint32(1 << (first + s))
-            found = np.uint32(found | bit) if others[np.uint64(q + s * stride)] <= own[q] else found
-        row[q] |= found
+@lean_helper
+def _add_differing_bits(bits: Bits, k: int, differing: Counts) -> None:
+    """Add to differing (Q,) the units' parts of H, between row k of bits (K, Q) and those above."""
+    # Three rows at a time share a pass. Row k, which adds nothing, fills up the last three.
+    for a in range(0, k, 3):
+        b, c = min(a + 1, k), min(a + 2, k)
+        for q in range(differing.size):
+            word = bits[k, q]
+            differing[q] += (
+                count_bits(word ^ bits[a, q])
+                + count_bits(word ^ bits[b, q])
+                + count_bits(word ^ bits[c, q])
+            )
 
 
 @kernel
 def _add_up(ranks: Counts, differing: Counts, n: int, distance: Array, bias: Array) -> None:
-    """Add N^4 D and N^4 B to distance and bias (samples,), from R (K, Q) and H by unit (Q,).
+    """Fill distance and bias (samples,) with N^4 D and N^4 B, from R (K, Q) and H by unit (Q,).
 
     A unit's part of S is K sum_k R^2 - (sum_k R)^2. Its part of S' is the same in N - R, or in 0
     where the mean is NaN and R is 0.
@@ -144,32 +152,15 @@ def _add_up(ranks: Counts, differing: Counts, n: int, distance: Array, bias: Arr
             total[q] += rank
             filled[q] += rank > 0
             squares[q] += np.float64(rank) ** 2
-    for i in range(n):
-        for sample in range(distance.size):
-            at = np.uint64(i * distance.size + sample)
-            s = count * squares[at] - np.float64(total[at]) ** 2
-            s_prime = s + (count - filled[at]) * n * (n * filled[at] - 2.0 * total[at])
-            distance[sample] += s * n * n
-            bias[sample] += np.float64(differing[at]) * n * n - s * n - s_prime
-
-
-@kernel
-def _add_differing_bits(bits: Bits, differing: Counts) -> None:
-    """Add to differing (Q,) each unit's part of H in one word, from bits (K, Q)."""
-    for k in range(1, len(bits)):
-        for other in range(k):
-            for q in range(differing.size):
-                differing[q] += _count_bits(bits[k, q] ^ bits[other, q])
-
-
-def _count_bits(word: np.uint32) -> int:
-    """How many bits are set. numba lacks this, so kernels get LLVM's instruction in its place."""
-    return int(word).bit_count()
-
-
-def _population_count(_: Any, word: Any) -> Any:
-    return types.int32(types.uint32), lambda _, builder, __, words: builder.ctpop(words[0])
-
-
-_compiled_count = intrinsic(_population_count)
-overload(_count_bits)(lambda word: lambda word: _compiled_count(word))
+    s, b = np.empty(units), np.empty(units)
+    for q in range(units):
+        summed, kept = np.float64(total[q]), np.float64(filled[q])
+        s[q] = part = count * squares[q] - summed * summed
+        s_prime = part + (count - kept) * n * (n * kept - 2 * summed)
+        b[q] = np.float64(differing[q]) * n * n - part * n - s_prime
+    for sample in range(distance.size):
+        s_sum = b_sum = 0.0
+        for i in range(n):
+            s_sum += s[np.uint64(i * distance.size + sample)]
+            b_sum += b[np.uint64(i * distance.size + sample)]
+        distance[sample], bias[sample] = s_sum * n * n, b_sum

@@ -76,11 +76,11 @@ def test_local_linear_fit_matches_plain(size, common):
     assert_allclose(local_linear_fit(y, x, ranks, h, 7).T, expected, atol=1e-6, rtol=0)
 
 
-@pytest.mark.parametrize("d", [1, 2])
+@pytest.mark.parametrize("d", [1, 2, 6])
 def test_a_plane_is_fitted_exactly_across_many_blocks(d):
     rng = np.random.default_rng(2)
     x, ranks = rng.random((45, 37, d)), np.arange(1, 46) / 45
-    fit = local_linear_fit(x.sum(axis=2) + 3 * ranks[:, None], x, ranks, np.full(d + 1, 0.2), 5)
+    fit = local_linear_fit(x.sum(axis=2) + 3 * ranks[:, None], x, ranks, np.full(d + 1, 0.2 * d), 5)
     assert_allclose(fit, x.sum(axis=2).ravel() + 3 * np.arange(1, 6)[:, None] / 5, atol=1e-6)
 
 

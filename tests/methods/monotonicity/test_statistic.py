@@ -94,3 +94,13 @@ def test_ranks_keep_differences_beyond_single_precision():
     means = np.array([[0, 1, 1 + 1e-12, np.nan], [0, 1 + 1e-12, 1, 1]])[..., None]
     found = np.ravel(distance_and_bias(as_ranks(means), np.array([0, 2]))) / 4**4
     assert_allclose(found, plain.distance_and_bias(means[..., 0]))
+
+
+@pytest.mark.parametrize("n", [19, 20, 21, 40, 41])
+def test_signed_zeros_tie_and_nans_compare_false_across_words(n):
+    values = [0.0, -0.0, -1e-60, 1.0, -1.0, np.nan]  # the third rounds to -0 in single precision
+    means = np.random.default_rng(5).choice(values, size=(5, n, 3))
+    means[:, 0, 0] = 0.0
+    found = np.array(distance_and_bias(means, np.array([0, 5])))[..., 0] / n**4
+    expected = [plain.distance_and_bias(sample) for sample in np.moveaxis(means.round(), 2, 0)]
+    assert_allclose(found.T, expected, atol=1e-12)
