@@ -17,9 +17,15 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from mcsim.methods._inputs import Array
-from mcsim.methods._jit import kernel
-from mcsim.methods.monotonicity._selection import Grid, bucket_of, lay_out_buckets, select
-from mcsim.methods.monotonicity._types import Indices, Integers
+from mcsim.methods._jit import kernel, lean_helper
+from mcsim.methods.monotonicity._selection import (
+    Grid,
+    chain_length,
+    fill_buckets,
+    lay_out_buckets,
+    sort_chain,
+)
+from mcsim.methods.monotonicity._types import Integers
 
 BinShape: TypeAlias = Literal["disjoint", "nested"]
 Divisor: TypeAlias = Literal["periods", "count"]
@@ -61,13 +67,10 @@ class Bins:
         """
         samples, n, periods = y.shape
         grid = lay_out_buckets(*extent, n * periods)
-        buckets = np.empty((samples, n * periods), dtype=np.uint32)
-        limits = np.empty((samples, self.positions.size))
-        select(index.reshape(buckets.shape), self.positions.ravel(), grid, buckets, limits)
-
         width = periods.bit_length()
         in_cell, on_cut = np.zeros((2, self.positions.shape[1] + 2, samples * n), dtype=np.int64)
-        _tally(y, index, buckets.reshape(y.shape), limits, grid, width, in_cell, on_cut)
+        y, index = y.reshape(samples, -1), index.reshape(samples, -1)
+        _tally(y, index, self.positions, grid, width, in_cell, on_cut)
         means = np.empty((len(self.spans), samples * n))
         _fill_means(in_cell, on_cut, width, self.spans, means)
         return means.reshape(-1, n, samples)
@@ -109,8 +112,7 @@ def as_whole_numbers(y: Array) -> Integers:
 def _tally(
     y: Integers,
     index: Array,
-    buckets: Indices,
-    limits: Array,
+    positions: Integers,
     grid: Grid,
     width: int,
     in_cell: Integers,
@@ -119,39 +121,51 @@ def _tally(
     """Add each observation to its unit's tallies, in_cell and on_cut (cuts + 2, N * samples).
 
     A tally is a sum of y shifted up by `width` bits, with its count in the bits below. Cell c runs
-    from above cut c - 1 up to and including cut c. y, index and buckets are (samples, N, T);
-    limits (samples, 2 cuts) holds the floors and then the ceilings.
+    from above cut c - 1 up to and including cut c. y and index are (samples, NT). An observation
+    counts in the lowest cell of its bucket, and is moved up for each cut in the bucket that it
+    exceeds. The current bucket holds the order statistics from `start` to just before `stop`.
     """
-    samples, n, periods = y.shape
-    cuts = limits.shape[1] // 2
-    floors, ceilings = np.full(cuts + 2, np.inf), np.full(cuts + 2, np.inf)
-    first_cell = np.empty(int(grid[2]) + 1, dtype=np.uint32)
+    samples, count = y.shape
+    n, last_cell = in_cell.shape[1] // samples, len(in_cell) - 1
+    periods = count // n
+    buckets, rows = np.empty(count, np.uint32), np.empty(count, np.uint32)
+    links, ordered = np.empty(count, np.uint64), np.empty(count)
+    heads = np.empty(int(grid[2]) + 1, np.uint64)
+    lowest_cell = np.empty(heads.size, np.uint32)
     for sample in range(samples):
-        for c in range(cuts):
-            floors[c + 1], ceilings[c + 1] = limits[sample, c], limits[sample, cuts + c]
-        _find_first_cells(floors, grid, first_cell)
+        outcomes, values = y[sample], index[sample]
+        fill_buckets(values, grid, buckets, heads, links)
+        head, bucket, stop = heads[0], np.uint64(0), 0
+        for cut in range(1, last_cell):
+            floor, ceiling = positions[0, cut - 1], positions[1, cut - 1]
+            if stop <= floor:  # the floor lies in a later bucket than the last cut's
+                while stop <= floor:
+                    head, lowest_cell[bucket] = heads[bucket], cut
+                    bucket, stop = bucket + np.uint64(1), stop + chain_length(head)
+                sort_chain(head, links, values, rows, ordered)
+            start = stop - chain_length(head)
+            limit = ordered[floor - start]
+            attained = ceiling < stop and ordered[ceiling - start] == limit
+            for member in range(stop - start):
+                row = rows[member]
+                unit = np.uint64(np.uint32(row // np.uint32(periods)) * samples + sample)
+                tally = _as_tally(outcomes[row], width)
+                moved = tally * (values[row] > limit)
+                in_cell[cut, unit] -= moved
+                in_cell[cut + 1, unit] += moved
+                on_cut[cut, unit] += tally * (attained & (values[row] == limit))
+        for rest in range(bucket, np.uint64(heads.size)):
+            lowest_cell[rest] = last_cell
         for i in range(n):
             unit = np.uint64(i * samples + sample)
             for t in range(periods):
-                value, tally = index[sample, i, t], (y[sample, i, t] << width) + 1
-                cell = np.uint64(first_cell[buckets[sample, i, t]])
-                while value > floors[cell]:
-                    cell += np.uint64(1)
-                in_cell[cell, unit] += tally
-                while value >= ceilings[cell]:
-                    on_cut[cell, unit] += tally
-                    cell += np.uint64(1)
+                at = np.uint64(i * periods + t)
+                in_cell[lowest_cell[buckets[at]], unit] += _as_tally(outcomes[at], width)
 
 
-@kernel(inline=True)
-def _find_first_cells(floors: Array, grid: Grid, first_cell: Indices) -> None:
-    """The lowest cell that a value in each bucket can fall in."""
-    start = np.uint64(0)
-    for cell in range(1, floors.size):
-        stop = np.uint64(bucket_of(floors[cell], grid) + 1)
-        for b in range(start, stop):
-            first_cell[b] = cell
-        start = stop
+@lean_helper
+def _as_tally(y: int, width: int) -> int:
+    return (y << width) + 1
 
 
 @kernel

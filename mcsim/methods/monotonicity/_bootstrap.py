@@ -10,7 +10,7 @@ from mcsim.methods.monotonicity._null_model import NullModel
 from mcsim.methods.monotonicity._statistic import as_ranks, distance_and_bias
 from mcsim.methods.monotonicity._weighting import BinWeighting, FunctionWeighting
 
-_OBSERVATIONS_PER_BLOCK = 2**15
+_OBSERVATIONS_PER_BLOCK = 24_000
 _DRAWS_PER_VECTOR = 8  # blocks of a multiple of this keep the statistic's loads aligned
 
 

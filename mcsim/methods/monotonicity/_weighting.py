@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from mcsim.errors import InputError
 from mcsim.methods._inputs import Array, as_vector
 from mcsim.methods._jit import kernel
+from mcsim.methods._linalg import square
 from mcsim.methods.monotonicity._bins import Binning, Divisor, lay_out_bins
 from mcsim.methods.monotonicity._types import Indices, Integers
 
@@ -104,12 +105,10 @@ def _fill_index(x: Array, rows: Indices, index: Array) -> None:
         if len(x) == 1:
             _gather(x[0], rows[sample], total)
             continue
-        for row in range(count):
-            total[row] = 0.0
         for k in range(len(x)):
             mean = _gather(x[k], rows[sample], drawn) / count
             for row in range(count):
-                total[row] += (drawn[row] - mean) ** 2
+                total[row] = square(drawn[row] - mean) + (total[row] if k else 0.0)
 
 
 @kernel(reorder=True)
