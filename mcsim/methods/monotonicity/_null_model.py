@@ -80,7 +80,7 @@ def fit_null_model(
     b = check_number("smoothing", b, above=1 / LARGEST**2, below=LARGEST)
     fit = local_linear_fit(y, x, ranks, widths, grid_size)
     fitted, changes = monotone_fit(fit, b, ranks.repeat(y.shape[1]))
-    largest = np.abs(y).max() + max(changes.max(), -changes.min())
+    largest = np.abs(y).max() + max(changes[:, -1].max(), -changes[:, 0].min())
     scale = whole_number_scale(largest, 9, y.shape[1])
     outcomes = np.empty(changes.shape, dtype=np.int32)
     _shift_and_round(y.reshape(-1), changes, scale, outcomes)

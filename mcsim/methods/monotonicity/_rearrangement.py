@@ -9,19 +9,19 @@ import math
 import numpy as np
 
 from mcsim.methods._inputs import Array
-from mcsim.methods._jit import kernel
-from mcsim.methods.monotonicity._types import Singles
+from mcsim.methods._jit import kernel, lean_helper
+from mcsim.methods.monotonicity._types import Indices, Singles
 
 _RUN = 16  # nodes at which F is evaluated together
 _REACH = 3.5  # Phi counts as 0 or 1 beyond this many bandwidths
-_LEFT_END = 5e-4  # taken off each level, so that a flat stretch of F gives its left end
+_LEFT_END = 1e-3  # of a cell, added to F so that a flat stretch of F gives its left end
 
 
 def _normal_polynomial(terms: int) -> tuple[np.float32, ...]:
-    """p, highest power first, with t p(t^2) close to Phi(_REACH t) - 1/2, and 1/2 at t = 1."""
+    """p, highest power first, with t p(t^2) close to 2 Phi(_REACH t) - 1, and 1 at t = 1."""
     t = np.cos(np.arange(terms) * np.pi / (2 * terms + 1))
     values = [math.erf(_REACH * point / math.sqrt(2)) for point in t]
-    return tuple(np.polyfit(t**2, np.divide(values, 2 * values[0] * t), terms - 1).astype("f4"))
+    return tuple(np.polyfit(t**2, np.divide(values, values[0] * t), terms - 1).astype("f4"))
 
 
 _NORMAL = _normal_polynomial(7)
@@ -37,15 +37,9 @@ def monotone_fit(fit: Array, smoothing: float, ranks: Array) -> tuple[Array, Sin
     """
     grid_size, rows = fit.shape
     cells = 2 * grid_size
-
-    def as_level(rank: Array) -> Singles:
-        return np.array(np.clip(rank * grid_size, 0.5, grid_size - 0.5) - _LEFT_END, np.float32)
-
-    levels = as_level((np.arange(cells) + 0.5) / cells)
-    cdf = np.empty(_RUN * max(6, cells // _RUN + 1), dtype=np.float32)
+    levels = np.clip(ranks * cells - 0.5, 0.5, cells - 1.5).astype(np.float32)
     own, changes = np.empty(rows), np.empty((rows, cells), dtype=np.float32)
-    lowest, highest = fit.min(axis=0), fit.max(axis=0)
-    _tabulate(fit, lowest, highest, smoothing, as_level(ranks), levels, cdf, own, changes)
+    _tabulate(fit, fit.min(axis=0), fit.max(axis=0), smoothing, levels, own, changes)
     return own, changes
 
 
@@ -55,80 +49,122 @@ def _tabulate(
     lowest: Array,
     highest: Array,
     smoothing: float,
-    own_levels: Singles,
     levels: Singles,
-    cdf: Singles,
     own: Array,
     changes: Singles,
 ) -> None:
-    """Fill own (rows,) and changes (rows, cells). Levels count grid points; cdf is workspace."""
-    grid_size, rows = fit.shape
-    points = np.empty(grid_size, dtype=np.float32)
-    passed = np.empty(cdf.size // _RUN + 1, dtype=np.float32)
+    """Fill own (rows,) and changes (rows, cells).
+
+    F and the rows' own levels (rows,) are on a scale on which the midpoint of cell c is c.
+    """
+    rows, cells = changes.shape
+    nodes = _RUN * max(6, cells // _RUN + 1)
+    points, cdf = np.empty(len(fit), np.float32), np.empty(nodes, np.float32)
+    counts, below = np.empty(nodes + 1, np.uint32), np.empty(cells + 1, np.uint32)
+    starts, sides = np.empty(len(fit), np.uint32), np.empty((2, cells), np.float32)
     for row in range(rows):
         spread = highest[row] - lowest[row]
         # A shorter reach would be lost in rounding, and the nodes would not span all of F.
         reach = max(_REACH * smoothing, 1e-4 * spread)
-        step = (spread + 2 * reach) / (cdf.size - 1)
-        for j in range(grid_size):
+        step = (spread + 2 * reach) / (nodes - 1)
+        for j in range(points.size):
             points[j] = (fit[j, row] - lowest[row] + reach) * (1 / step)
-        _fill_cdf(points, np.float32(reach / step), passed, cdf)
+        window = _place_windows(points, np.float32(reach / step), nodes, starts)
+        _count_passed(starts, window, counts, cdf)
+        _add_windows(points, np.float32(step / reach), starts, window, cdf)
+        _bracket(cdf, counts, below, sides)
 
-        at = _crossing(cdf, own_levels[row], _first_reaching(cdf, own_levels[row], np.uint64(1)))
+        at, width = _quantile(cdf, below, levels[row]), np.float32(step)
         own[row] = lowest[row] - reach + step * at
-        node = np.uint64(1)
-        for c in range(levels.size):
-            node = _first_reaching(cdf, levels[c], node)
-            changes[row, c] = (_crossing(cdf, levels[c], node) - at) * np.float32(step)
+        for c in range(cells):
+            level = np.float32(np.int32(c))
+            changes[row, c] = (_crossing(below[c], sides[0, c], sides[1, c], level) - at) * width
+        changes[row, 0] = (_quantile(cdf, below, np.float32(0.5)) - at) * width
+        changes[row, -1] = (_quantile(cdf, below, np.float32(cells - 1.5)) - at) * width
 
 
-@kernel(reorder=True, inline=True)
-def _fill_cdf(points: Singles, reach: np.float32, passed: Singles, cdf: Singles) -> None:
-    """cdf (nodes,) gets the sum over points of Phi((node - point) / b) at nodes 0, 1, ...
+@lean_helper
+def _place_windows(points: Singles, reach: np.float32, nodes: int, starts: Indices) -> int:
+    """Phi is evaluated only in a window of nodes round each point; return the windows' length.
 
-    points (grid,) and the reach are in steps between nodes. Phi is evaluated only in a window of
-    whole runs around each point; passed[run] counts the windows that end before that run.
+    starts (grid,) gets their first nodes. points (grid,) and the reach are in steps between nodes.
     """
-    runs = cdf.size // _RUN
-    window = min(int(2 * reach + _RUN - 1) // _RUN + 1, runs)
-    for node in range(cdf.size):
-        cdf[node] = 0.0
-    for run in range(runs):
-        passed[run] = 0.0
-    inverse = _ONE / reach
+    window = _RUN * min(int(2 * reach) // _RUN + 1, nodes // _RUN)
     for j in range(points.size):
-        first = min(int(points[j] - reach + _ONE) // _RUN, runs - window)
-        passed[first + window] += _ONE
-        part, offset = cdf[first * _RUN :], np.float32(first * _RUN) - points[j]
-        for k in range(window * _RUN):
-            part[k] += _normal_cdf((offset + np.float32(np.int32(k))) * inverse)
-    below = np.float32(0.0)
-    for run in range(runs):
-        below += passed[run]
-        for k in range(_RUN):
-            cdf[run * _RUN + k] += below
+        starts[j] = min(np.int32(points[j] - reach + _ONE), np.int32(nodes - window))
+    return window
+
+
+@lean_helper
+def _count_passed(starts: Indices, window: int, ending: Indices, cdf: Singles) -> None:
+    """Start cdf (nodes,) with 2 for each window that ends before the node.
+
+    ending (nodes + 1,) is workspace.
+    """
+    for node in range(ending.size):
+        ending[node] = 0
+    for j in range(starts.size):
+        ending[np.uint64(starts[j] + window)] += 2
+    for node in range(1, ending.size):
+        ending[node] += ending[node - 1]
+    for node in range(cdf.size):
+        cdf[node] = np.float32(np.int32(ending[node])) + np.float32(_LEFT_END - 0.5)
 
 
 @kernel(reorder=True, inline=True)
-def _normal_cdf(t: np.float32) -> np.float32:
-    """Phi(_REACH t), to within the mass that lies beyond the reach."""
-    t = t if t < _ONE else _ONE
-    t = t if t > -_ONE else -_ONE
+def _add_windows(
+    points: Singles, step: np.float32, starts: Indices, window: int, cdf: Singles
+) -> None:
+    """Add 2 Phi((node - point) / b) to cdf (nodes,) in each window; `step` is in reaches."""
+    # Neighbours' windows overlap and would wait for each other, so the grid's halves take turns.
+    half = (points.size + 1) // 2
+    for turn in range(points.size):
+        j = np.uint64(turn // 2 + turn % 2 * half)
+        start, first = np.uint64(starts[j]), (np.float32(starts[j]) - points[j]) * step
+        for k in range(window):
+            t = first + np.float32(np.int32(k)) * step
+            cdf[start + np.uint64(k)] += _twice_normal_cdf(t)
+
+
+@kernel(reorder=True, inline=True)
+def _twice_normal_cdf(t: np.float32) -> np.float32:
+    """2 Phi(_REACH t), to within the mass that lies beyond the reach."""
+    t = np.float32(math.copysign(abs(t) if abs(t) < _ONE else _ONE, t))
     value = _NORMAL[0]
     for k in range(1, len(_NORMAL)):
         value = value * (t * t) + _NORMAL[k]
-    return value * t + np.float32(0.5)
+    return value * t + _ONE
 
 
-@kernel(inline=True)
-def _first_reaching(cdf: Singles, level: np.float32, node: np.uint64) -> np.uint64:
-    while cdf[node] < level:
-        node += np.uint64(1)
-    return node
+@lean_helper
+def _bracket(cdf: Singles, reached: Indices, below: Indices, sides: Singles) -> None:
+    """below[c] gets the last node at which F < c, and sides (2, cells) F there and at the next.
+
+    A search would branch unpredictably. Instead each node signs for the first cell above it, and a
+    cell for which none has signed takes the node of the cell before. reached (nodes,) is workspace.
+    """
+    for node in range(cdf.size):
+        reached[node] = min(np.uint32(np.int32(np.floor(cdf[node])) + 1), np.uint32(sides.shape[1]))
+    for c in range(below.size):
+        below[c] = 0
+    for node in range(cdf.size):
+        below[reached[node]] = node
+    last = np.uint64(0)
+    for c in range(sides.shape[1]):
+        last = max(last, np.uint64(below[c]))
+        below[c], sides[0, c], sides[1, c] = last, cdf[last], cdf[last + np.uint64(1)]
 
 
-@kernel(inline=True)
-def _crossing(cdf: Singles, level: np.float32, node: np.uint64) -> np.float32:
-    """Where the line from the node before to this one reaches the level."""
-    before, after = cdf[node - np.uint64(1)], cdf[node]
-    return np.float32(np.float32(node) - (after - level) / (after - before))
+@lean_helper
+def _quantile(cdf: Singles, below: Indices, level: np.float32) -> np.float32:
+    """Where F reaches a level that lies between the cells' midpoints."""
+    node = below[int(level)]
+    while cdf[node + 1] < level:
+        node += 1
+    return _crossing(node, cdf[node], cdf[node + 1], level)
+
+
+@lean_helper
+def _crossing(node: int, before: np.float32, after: np.float32, level: np.float32) -> np.float32:
+    """Where the line from this node to the next reaches the level."""
+    return np.float32(np.int32(node)) + (level - before) / (after - before)
