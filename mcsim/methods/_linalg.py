@@ -60,11 +60,21 @@ def project(rows: Array, vector: Array, out: Array) -> None:
 @kernel(reorder=True)
 def weighted_products(left: Array, weights: Array, right: Array, out: Array) -> None:
     """out = (left * weights) @ right.T, for left (m, n) and right (count, n)."""
-    weighted = np.empty(weights.size)
-    for a in range(len(left)):
-        for i in range(weights.size):
-            weighted[i] = weights[i] * left[a, i]
-        project(right, weighted, out[a])
+    last_left, last = len(left) - 1, len(right) - 1
+    # Two rows by four at a time, as in `project`, since the loads cost more than the products.
+    for a in range(0, last + 1, 4):
+        b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
+        for p in range(0, last_left + 1, 2):
+            q = min(p + 1, last_left)
+            pa = pb = pc = pd = qa = qb = qc = qd = 0.0
+            for i in range(weights.size):
+                first, second = weights[i] * left[p, i], weights[i] * left[q, i]
+                pa, qa = pa + first * right[a, i], qa + second * right[a, i]
+                pb, qb = pb + first * right[b, i], qb + second * right[b, i]
+                pc, qc = pc + first * right[c, i], qc + second * right[c, i]
+                pd, qd = pd + first * right[d, i], qd + second * right[d, i]
+            out[p, a], out[p, b], out[p, c], out[p, d] = pa, pb, pc, pd
+            out[q, a], out[q, b], out[q, c], out[q, d] = qa, qb, qc, qd
 
 
 @kernel(reorder=True)

@@ -19,12 +19,11 @@ from mcsim.methods._sieves import interpolate
 from mcsim.methods.psmd._bases import Data, Specification
 from mcsim.methods.psmd._criterion import Criterion, Restriction
 from mcsim.methods.psmd._polish import polish, principal_axes
-from mcsim.methods.psmd._smooth import Problem, descend, linear_start
+from mcsim.methods.psmd._smooth import Problem, minimise_smoothed
 
 Polish: TypeAlias = Literal["axes", "pairs", "none"]
 
 _MAD_TO_SD = 1.4826
-_WIDENINGS = (4.0, 2.0, 1.0)
 _MASS_POINT_SHARE, _MASS_POINT_ROWS = 0.02, 5
 
 
@@ -78,9 +77,8 @@ class QuantileCriterion(Criterion):
         """The minimiser (m,) of a `Problem`, and the curvature (m, m) of its smoothed version."""
         problem = Problem(y, design, self.instruments, penalty, tilt, self.quantile)
         t, curvature = np.empty_like(tilt), np.empty_like(penalty)
-        linear_start(problem, self.shift, self.quantile * (1 - self.quantile) / self.scale**2, t)
-        for widening in _WIDENINGS:
-            descend(problem, widening * self.bandwidth, t, curvature)
+        precision = self.quantile * (1 - self.quantile) / self.scale**2
+        minimise_smoothed(problem, self.shift, precision, self.bandwidth, t, curvature)
         if self.polish != "none":
             directions, changes = np.empty_like(penalty), np.empty_like(design)
             principal_axes(design, curvature.copy(), directions, changes)

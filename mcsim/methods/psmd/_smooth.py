@@ -20,6 +20,8 @@ _MAX_STEPS = 50
 _MAX_HALVINGS = 12
 _CONVERGED = 1e-4  # the fall in L_h that a full step promises
 _DAMPING = 1e-8  # keeps the curvature invertible when few observations lie near the curve
+_WIDENINGS = (4.0, 2.0, 1.0)
+_WHOLE_VECTORS = 16  # loops over a multiple of this many numbers leave no slow remainder
 
 
 class Problem(NamedTuple):
@@ -34,7 +36,43 @@ class Problem(NamedTuple):
 
 
 @kernel
-def linear_start(problem: Problem, shift: float, precision: float, t: Array) -> None:
+def minimise_smoothed(
+    problem: Problem, shift: float, precision: float, bandwidth: float, t: Array, curvature: Array
+) -> None:
+    """From a linear start, set t (m,) to a minimum of L_h as h falls to the bandwidth.
+
+    Half the last Gauss-Newton Hessian is left in curvature (m, m).
+    """
+    problem = _without_idle_rows(problem)
+    _linear_start(problem, shift, precision, t)
+    for widening in _WIDENINGS:
+        _descend(problem, widening * bandwidth, t, curvature)
+
+
+@kernel
+def _without_idle_rows(problem: Problem) -> Problem:
+    """The same L from only the observations with weight; a resample leaves out over a third."""
+    y, design, instruments, penalty, tilt, quantile = problem
+    size, kept, count = np.zeros(y.size), np.empty(y.size, np.uintp), 0
+    for j in range(len(instruments)):
+        for i in range(y.size):
+            size[i] += abs(instruments[j, i])
+    for i in range(y.size):
+        kept[count] = i
+        count += size[i] != 0.0
+    m, width = len(design), -(-count // _WHOLE_VECTORS) * _WHOLE_VECTORS
+    rows = np.empty((1 + m + len(instruments), width))
+    for j in range(len(rows)):
+        source = y if j == 0 else design[j - 1] if j <= m else instruments[j - 1 - m]
+        for i in range(count):
+            rows[j, i] = source[kept[i]]
+        for i in range(count, width):
+            rows[j, i] = 0.0
+    return Problem(rows[0], rows[1 : 1 + m], rows[1 + m :], penalty, tilt, quantile)
+
+
+@kernel
+def _linear_start(problem: Problem, shift: float, precision: float, t: Array) -> None:
     """Set t (m,) to the minimiser of precision |instruments @ (shift - gap)|^2 + the penalty."""
     y, design, instruments, penalty, tilt, _ = problem
     m = t.size
@@ -56,7 +94,7 @@ def linear_start(problem: Problem, shift: float, precision: float, t: Array) -> 
 
 
 @kernel
-def descend(problem: Problem, bandwidth: float, t: Array, curvature: Array) -> None:
+def _descend(problem: Problem, bandwidth: float, t: Array, curvature: Array) -> None:
     """Move t (m,) to a minimum of L_h, and leave half its Gauss-Newton Hessian in curvature."""
     y, design, instruments, penalty, tilt, quantile = problem
     m, n = design.shape
