@@ -18,6 +18,21 @@ _REACH = 2.0  # of a search on either side, in standard errors
 _SHORTEST = 1e-7  # a shorter interval may be an artefact of rounding
 _GAIN = 1e-9  # the least fall in L that is worth a move
 _MAX_CYCLES = 50
+_SIGN_BIT = -(2**63)
+
+
+@kernel
+def distance_at(problem: Problem, t: Array) -> float:
+    """L without its penalty at t (m,); NaN if a singular system has left t so."""
+    y, design, instruments, _, _, quantile = problem
+    if t.size and not math.isfinite(t[0]):
+        return math.nan
+    residual, moments = np.empty(y.size), np.empty(len(instruments))
+    combine(t, design, residual)
+    for i in range(y.size):
+        residual[i] = (1.0 if residual[i] >= y[i] else 0.0) - quantile
+    project(instruments, residual, moments)
+    return dot(moments, moments)
 
 
 @kernel
@@ -37,15 +52,24 @@ def principal_axes(design: Array, curvature: Array, axes: Array, changes: Array)
             tied = curvature[b, b] == curvature[a, a]
             place += b < a if tied else curvature[b, b] < curvature[a, a]
         combine(vectors[a], design, changes[place])
-        largest = 0.0
-        for i in range(n):
-            if abs(changes[place, i]) > abs(largest):
-                largest = changes[place, i]
-        scale = math.copysign(1.0 / math.sqrt(curvature[a, a]), largest)
+        scale = _sign_of_largest(changes[place]) / math.sqrt(curvature[a, a])
         for b in range(m):
             axes[place, b] = scale * vectors[a, b]
         for i in range(n):
             changes[place, i] *= scale
+
+
+@kernel(inline=True)
+def _sign_of_largest(values: Array) -> float:
+    """The sign of the entry that is largest in size.
+
+    Sizes order as their bit patterns do, and only a maximum of integers vectorises.
+    """
+    bits = values.view(np.int64)
+    positive = negative = 0
+    for i in range(bits.size):
+        positive, negative = max(positive, bits[i]), max(negative, bits[i] ^ _SIGN_BIT)
+    return 1.0 if positive >= negative else -1.0
 
 
 @kernel

@@ -5,6 +5,7 @@ IV start, Gauss-Newton at three falling bandwidths, and exact line searches. It 
 minimum, which need not be the global one.
 """
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from math import sqrt
@@ -18,7 +19,7 @@ from mcsim.methods._linalg import invert
 from mcsim.methods._sieves import interpolate
 from mcsim.methods.psmd._bases import Data, Specification
 from mcsim.methods.psmd._criterion import Criterion, Restriction
-from mcsim.methods.psmd._polish import polish, principal_axes
+from mcsim.methods.psmd._polish import distance_at, polish, principal_axes
 from mcsim.methods.psmd._smooth import Problem, minimise_smoothed
 
 Polish: TypeAlias = Literal["axes", "pairs", "none"]
@@ -36,7 +37,7 @@ class QuantileCriterion(Criterion):
     scale: float  # a robust standard deviation of the least-squares residuals
     shift: float  # their quantile
 
-    @property
+    @cached_property
     def bandwidth(self) -> float:
         """The last and narrowest bandwidth of the smoothed criterion."""
         return float(4 * self.scale * self.y.size ** (-1 / 3))
@@ -45,8 +46,14 @@ class QuantileCriterion(Criterion):
         return (self.y <= coefficients @ self.basis.values).astype(np.float64) - self.quantile
 
     @cached_property
+    def _problem(self) -> Problem:
+        tilt = np.zeros(len(self.penalty))
+        design = self.basis.values
+        return Problem(self.y, design, self.instruments, self.penalty, tilt, self.quantile)
+
+    @cached_property
     def _unrestricted(self) -> tuple[Array, Array]:
-        return self._search(self.y, self.basis.values, self.penalty, np.zeros(len(self.penalty)))
+        return self._search(self._problem)
 
     @property
     def coefficients(self) -> Array:
@@ -61,26 +68,49 @@ class QuantileCriterion(Criterion):
         return True
 
     def minimise_subject_to(self, restriction: Restriction, target: Array) -> Array:
-        lift, free, design = restriction.frame
+        lift, free, _ = restriction.frame
         anchor = target @ lift
         if not len(free):
             return anchor
-        pull = free @ self.penalty
-        y = self.y - anchor @ self.basis.values
-        t, _ = self._search(y, design, pull @ free.T, pull @ anchor)
+        t, _ = self._search(self._restricted_problem(restriction, target))
         return anchor + t @ free
+
+    def reweighted_rises(
+        self, restriction: Restriction, target: Array, draws: Iterable[Array]
+    ) -> Iterator[float]:
+        """What the restriction adds to the distance, under each draw of weights (n,).
+
+        The two problems are set up once, and only their instruments change.
+        """
+        instruments = np.empty_like(self.instruments)
+        problems = self._restricted_problem(restriction, target), self._problem
+        held, free = (problem._replace(instruments=instruments) for problem in problems)
+        for weights in draws:
+            np.multiply(self.instruments, weights, out=instruments)
+            yield self._least_distance(held) - self._least_distance(free)
 
     def pilot_se(self, gradient: Array) -> float:
         return sqrt(gradient @ self.inverse_curvature @ gradient)
 
-    def _search(self, y: Array, design: Array, penalty: Array, tilt: Array) -> tuple[Array, Array]:
-        """The minimiser (m,) of a `Problem`, and the curvature (m, m) of its smoothed version."""
-        problem = Problem(y, design, self.instruments, penalty, tilt, self.quantile)
-        t, curvature = np.empty_like(tilt), np.empty_like(penalty)
+    def _restricted_problem(self, restriction: Restriction, target: Array) -> Problem:
+        lift, free, design = restriction.frame
+        anchor, pull = target @ lift, free @ self.penalty
+        y = self.y - anchor @ self.basis.values
+        return Problem(y, design, self.instruments, pull @ free.T, pull @ anchor, self.quantile)
+
+    def _least_distance(self, problem: Problem) -> float:
+        t = self._search(problem)[0] if len(problem.design) else np.empty(0)
+        return distance_at(problem, t)
+
+    def _search(self, problem: Problem) -> tuple[Array, Array]:
+        """The minimiser (m,) of a problem, and the curvature (m, m) of its smoothed version."""
+        design = problem.design
+        m = len(design)
+        t, curvature = np.empty(m), np.empty((m, m))
         precision = self.quantile * (1 - self.quantile) / self.scale**2
         minimise_smoothed(problem, self.shift, precision, self.bandwidth, t, curvature)
         if self.polish != "none":
-            directions, changes = np.empty_like(penalty), np.empty_like(design)
+            directions, changes = np.empty((m, m)), np.empty(design.shape)
             principal_axes(design, curvature.copy(), directions, changes)
             if self.polish == "pairs":
                 directions, changes = _with_diagonals(directions), _with_diagonals(changes)

@@ -9,6 +9,7 @@ from mcsim.methods._inputs import Array
 from mcsim.methods.psmd._criterion import Bootstrap, Criterion, Restriction, Solution
 from mcsim.methods.psmd._functionals import Linear, Nonlinear, Parameter, check_full_rank
 from mcsim.methods.psmd._mean import MeanCriterion
+from mcsim.methods.psmd._quantile import QuantileCriterion
 
 _MAX_LINEARISATIONS = 500
 _MAX_NEWTON_STEPS = 100
@@ -47,8 +48,16 @@ class Profile:
 
     def bootstrap(self, bootstrap: Bootstrap) -> Iterator[float]:
         """Draws of the SQLR (2.14), whose null is the estimate."""
-        for weights in bootstrap.draw(self.criterion.y.size):
-            yield max(self.rise(self.estimate, self.criterion.reweighted(weights)), 0.0)
+        for rise in self._reweighted_rises(bootstrap.draw(self.criterion.y.size)):
+            yield max(rise, 0.0)
+
+    def _reweighted_rises(self, draws: Iterator[Array]) -> Iterator[float]:
+        criterion, parameter = self.criterion, self.parameter
+        if isinstance(criterion, QuantileCriterion) and isinstance(parameter, Linear):
+            target = parameter.to_index(self.estimate)
+            if target is not None:
+                return criterion.reweighted_rises(self._restriction, target, draws)
+        return (self.rise(self.estimate, criterion.reweighted(weights)) for weights in draws)
 
     def slope_variance(self) -> float:
         """The variance of a scalar estimate by (4.8); infinite if the criterion does not rise.
