@@ -15,6 +15,7 @@ from mcsim.methods._inputs import (
     check_number,
     check_same_length,
 )
+from mcsim.methods._jit import kernel
 from mcsim.methods.moment_inequality._cubes import Cubes, Indices, partition
 
 # The GMS shift divides by ln ln n, which must be well above zero.
@@ -77,8 +78,8 @@ class Conditioning:
 
     def kernel_weights(self, bandwidth: Array) -> Array:
         """The Epanechnikov product kernel, up to a constant that cancels; all ones without z."""
-        weights: Array = np.maximum(1 - (self._offsets / bandwidth) ** 2, 0).prod(axis=1)
-        if not weights.any():
+        weights = np.empty(self.n)
+        if not _fill_epanechnikov(self._offsets, bandwidth, weights):
             raise InputError(
                 f"no row has z within the bandwidth ({format_numbers(bandwidth)}) of z0; "
                 "choose z0 inside the data, or raise bandwidth_scale"
@@ -112,13 +113,44 @@ def format_numbers(values: ArrayLike) -> str:
 
 def _centre(name: str, values: Array) -> tuple[Array, Array]:
     """Deviations from the column means, and the standard deviations."""
-    # Starting from the first row makes a constant column exactly zero.
-    centred = values - values[0]
-    centred -= centred.sum(axis=0) / len(values)
-    sd = np.sqrt(np.vecdot(centred.T, centred.T) / (len(values) - 1))
-    if not sd.all():
-        raise InputError(f"column {sd.argmin()} of {name} is constant; leave it out")
+    centred, sd = np.empty(values.shape), np.empty(values.shape[1])
+    constant = _fill_centred(values, centred, sd)
+    if constant >= 0:
+        raise InputError(f"column {constant} of {name} is constant; leave it out")
     return centred, sd
+
+
+@kernel
+def _fill_centred(values: Array, centred: Array, sd: Array) -> int:
+    """Fill centred (n, columns) and sd (columns,). Return the first constant column, or else -1."""
+    n, columns = values.shape
+    for j in range(columns):
+        # Starting from the first row makes a constant column exactly zero.
+        first, total, squares = values[0, j], 0.0, 0.0
+        for i in range(n):
+            centred[i, j] = values[i, j] - first
+            total += centred[i, j]
+        for i in range(n):
+            centred[i, j] -= total / n
+            squares += centred[i, j] * centred[i, j]
+        if squares == 0:
+            return j
+        sd[j] = math.sqrt(squares / (n - 1))
+    return -1
+
+
+@kernel
+def _fill_epanechnikov(offsets: Array, bandwidth: Array, weights: Array) -> int:
+    """Fill weights (n,) from offsets (n, columns). Return how many of them are positive."""
+    inside = 0
+    for i in range(len(weights)):
+        weight = 1.0
+        for j in range(len(bandwidth)):
+            scaled = offsets[i, j] / bandwidth[j]
+            weight *= max(1 - scaled * scaled, 0.0)
+        weights[i] = weight
+        inside += weight > 0
+    return inside
 
 
 def _offsets_from(z0: ArrayLike | None, z: ArrayLike | None, x: Array) -> tuple[Array, Array]:

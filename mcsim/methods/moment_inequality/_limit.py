@@ -5,6 +5,8 @@ whose rounding is far below the simulation error.
 Every inner loop runs over draws, without a branch, so that it vectorises.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mcsim.methods._inputs import Array
@@ -15,8 +17,23 @@ from mcsim.methods.moment_inequality._randomness import Singles
 
 # Draws per block, few enough that a small problem stays in the first-level cache.
 _BLOCK = 512
+# Rows a power of two apart would crowd into the same few sets of the cache.
+_PADDING = 16
 # Rows of the work array. Running totals of the process over the atoms start at _TOTALS.
-_ZERO, _COMMON, _DISTANCE, _CUBE, _TOTALS = range(5)
+_ZERO, _COMMON, _ODD, _EVEN, _CUBE, _CVM, _KS, _TOTALS = range(8)
+
+
+class _Moment(NamedTuple):
+    """One moment in one cube: the row `high` of the work array less the row `low`.
+
+    A ceiling of zero counts only negative values.
+    """
+
+    low: int
+    high: int
+    shift: float
+    scale: float
+    ceiling: float
 
 
 def simulate_limit(
@@ -32,7 +49,7 @@ def simulate_limit(
 
     The scales (1 / sd) and the GMS shifts have shape (cubes, k).
     """
-    statistics = np.zeros((2, normals.shape[1]), np.float32)
+    statistics = np.empty((2, normals.shape[1]), np.float32)
     layout = cubes.starts, cubes.runs, cubes.weights
     _simulate(*process, *layout, scales, shifts, inequalities, use_sum, normals, statistics)
     return statistics
@@ -54,29 +71,35 @@ def _simulate(
     normals: Singles,
     statistics: Singles,
 ) -> None:
-    """Add up statistics (2, draws); the first arguments are the fields of Process and Cubes."""
+    """Fill statistics (2, draws); the first arguments are the fields of Process and Cubes."""
     atoms, k = sums.shape
-    work = np.empty((_TOTALS + atoms * k, _BLOCK), np.float32)
+    work = np.empty((_TOTALS + atoms * k, _BLOCK + _PADDING), np.float32)
     total_before = np.empty((atoms + 1, k), np.intp)
     for first in range(0, normals.shape[1], _BLOCK):
         size = min(_BLOCK, normals.shape[1] - first)
         _start_block(centring, normals, first, size, work)
         _running_totals(first_row, loadings, sums, normals, first, size, work, total_before)
         for g in range(len(weights)):
-            for j in range(k):
-                low, high = _difference(runs, starts[g], starts[g + 1], total_before, j, size, work)
-                shift, scale = shifts[g, j], scales[g, j]
+            start, stop = starts[g], starts[g + 1]
+            last, so_far = _last_with_data(runs, start, stop, total_before), _ZERO
+            for j in range(last + 1):
+                low, high = _difference(runs, start, stop, total_before, j, size, work)
                 ceiling = 0.0 if j < inequalities else np.inf
-                if low != high:
-                    _add_violation(work, low, high, shift, scale, ceiling, use_sum, size)
-            _add_cube(work, weights[g], first, size, statistics)
+                moment = _Moment(low, high, shifts[g, j], scales[g, j], ceiling)
+                if j == last:
+                    _add_cube(work, moment, so_far, use_sum, weights[g], size)
+                elif low != high:
+                    so_far = _add_moment(work, moment, so_far, use_sum, size)
+        for draw in range(size):
+            at = np.uintp(first + draw)
+            statistics[0, at], statistics[1, at] = work[_CVM, draw], work[_KS, draw]
 
 
 @kernel(inline=True, reorder=True)
 def _start_block(centring: Array, normals: Singles, first: int, size: int, work: Singles) -> None:
     """Clear the work array, and form the rank-one term's factor, which all atoms share."""
     for draw in range(size):
-        work[_ZERO, draw] = work[_COMMON, draw] = work[_DISTANCE, draw] = 0
+        work[_ZERO, draw] = work[_COMMON, draw] = work[_CVM, draw] = work[_KS, draw] = 0
     for row in range(len(centring)):
         for draw in range(size):
             # An unsigned index spares the check for a negative one, which stops vectorisation.
@@ -138,29 +161,43 @@ def _difference(
 
 
 @kernel(inline=True)
-def _add_violation(
-    work: Singles,
-    low: int,
-    high: int,
-    shift: float,
-    scale: float,
-    ceiling: float,
-    use_sum: bool,
-    size: int,
-) -> None:
-    """Add a moment to the cube's S function; a ceiling of zero counts only negative values."""
+def _last_with_data(runs: Indices, start: int, stop: int, total_before: Indices) -> int:
+    """The last moment that has data in ``runs[start:stop]``, or -1 if none has."""
+    for j in range(total_before.shape[1] - 1, -1, -1):
+        for run in range(start, stop):
+            if total_before[runs[run, 0], j] != total_before[runs[run, 1], j]:
+                return j
+    return -1
+
+
+@kernel(inline=True)
+def _add_moment(work: Singles, moment: _Moment, so_far: int, use_sum: bool, size: int) -> int:
+    """Return a row that holds the cube's S function up to this moment.
+
+    Two rows take turns, since a loop that may overwrite its input does not vectorise.
+    """
+    row = _EVEN if so_far == _ODD else _ODD
     for draw in range(size):
-        value = work[high, draw] - work[low, draw] + np.float32(shift)
-        ratio = np.float32(scale) * min(value, np.float32(ceiling))
-        so_far, square = work[_DISTANCE, draw], ratio * ratio
-        work[_DISTANCE, draw] = so_far + square if use_sum else max(so_far, square)
+        work[row, draw] = _distance(work, moment, so_far, use_sum, draw)
+    return row
 
 
 @kernel(inline=True, reorder=True)
-def _add_cube(work: Singles, weight: float, first: int, size: int, statistics: Singles) -> None:
-    """Add a cube's S function to both statistics, and clear it for the next cube."""
+def _add_cube(
+    work: Singles, last: _Moment, so_far: int, use_sum: bool, weight: float, size: int
+) -> None:
+    """Complete a cube's S function with its last moment, and add it to both statistics."""
     for draw in range(size):
-        at = np.uintp(first + draw)
-        statistics[0, at] += np.float32(weight) * work[_DISTANCE, draw]
-        statistics[1, at] = max(statistics[1, at], work[_DISTANCE, draw])
-        work[_DISTANCE, draw] = 0
+        distance = _distance(work, last, so_far, use_sum, draw)
+        work[_CVM, draw] += np.float32(weight) * distance
+        work[_KS, draw] = max(work[_KS, draw], distance)
+
+
+@kernel(inline=True)
+def _distance(work: Singles, moment: _Moment, so_far: int, use_sum: bool, draw: int) -> np.float32:
+    """The S function of one draw, from this moment and the earlier ones' in the row `so_far`."""
+    value = work[moment.high, draw] - work[moment.low, draw] + np.float32(moment.shift)
+    ratio = np.float32(moment.scale) * min(value, np.float32(moment.ceiling))
+    earlier, square = work[so_far, draw], ratio * ratio
+    distance: np.float32 = earlier + square if use_sum else max(earlier, square)
+    return distance

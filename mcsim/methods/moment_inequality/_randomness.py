@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcsim.methods._inputs import Array, Seed, check_count
+from mcsim.methods._jit import kernel
 from mcsim.methods._weights import draw_weights
 
 Singles: TypeAlias = NDArray[np.float32]
@@ -23,19 +24,20 @@ class Randomness:
         self.draws = check_count("draws", draws)
         self._rng = np.random.default_rng(rng)
         self._replay_seed = self._rng.integers(2**63)
-        self._held = np.empty((0, self.draws), np.float32)
+        self._held, self._filled = np.empty((0, self.draws), np.float32), 0
 
     def normals(self, rows: int) -> Iterator[Singles]:
         """Standard normals, shape (rows, draws), in batches of draws where that is too large."""
         if rows * self.draws <= _MAX_NORMALS_HELD:
-            if rows > len(self._held):
-                more = standard_normals(self._rng, rows - len(self._held), self.draws)
-                self._held = np.concatenate([self._held, more]) if len(self._held) else more
+            if rows > self._filled:
+                self._hold(rows)
             yield self._held[:rows]
             return
         rng = np.random.default_rng(self._replay_seed)
         for size in self._batch_sizes(max(_MAX_NORMALS_HELD // rows, _MIN_DRAWS_PER_BATCH)):
-            yield standard_normals(rng, rows, size)
+            normals = np.empty((rows, size), np.float32)
+            fill_normals(rng, normals)
+            yield normals
 
     def resamples(self, n: int, batch: int) -> Iterator[Array]:
         """How often each row occurs in each resample, shape (draws, n), in batches of draws."""
@@ -43,28 +45,55 @@ class Randomness:
         for size in self._batch_sizes(batch):
             yield draw_weights(rng, "multinomial", size, n)
 
+    def _hold(self, rows: int) -> None:
+        if rows > len(self._held):
+            # Spare rows cost nothing until they are filled, and save a copy when they are.
+            roomier = np.empty((2 * rows, self.draws), np.float32)
+            roomier[: self._filled] = self._held[: self._filled]
+            self._held = roomier
+        fill_normals(self._rng, self._held[self._filled : rows])
+        self._filled = rows
+
     def _batch_sizes(self, batch: int) -> Iterator[int]:
         return (min(batch, self.draws - done) for done in range(0, self.draws, batch))
 
 
-def standard_normals(rng: np.random.Generator, rows: int, draws: int) -> Singles:
-    """Single-precision normals, shape (rows, draws), which consume the stream row by row.
+def fill_normals(rng: np.random.Generator, normals: Singles) -> None:
+    """Fill normals (rows, draws), consuming the stream row by row.
 
-    Box and Muller's transform has no branches, so it runs on NumPy's vector instructions, in
-    about a third of the time of ``rng.standard_normal``. It reaches 6.6 standard deviations.
+    Box and Muller's transform has no branches, so it runs on vector instructions, in a fraction
+    of the time of ``rng.standard_normal``. It reaches 6.6 standard deviations.
     """
+    rows, draws = normals.shape
     pairs = (draws + 1) // 2
     bits = rng.integers(2**64, size=(rows, pairs), dtype=np.uint64).view(np.int32)
-    radius, angle = bits[:, :pairs].astype(np.float32), bits[:, pairs:].astype(np.float32)
-    angle *= math.pi / 2**31
-    radius += 0.5
-    np.abs(radius, out=radius)
-    radius *= 2.0**-31
-    np.log(radius, out=radius)
-    radius *= -2
-    np.sqrt(radius, out=radius)
-    normals = np.empty((rows, draws), np.float32)
-    np.multiply(radius, np.cos(angle), out=normals[:, :pairs])
-    rest = np.s_[:, : draws - pairs]
-    np.multiply(radius[rest], np.sin(angle, out=angle)[rest], out=normals[:, pairs:])
-    return normals
+    logs, angles = np.empty((2, rows, pairs), np.float32)
+    _fill_uniforms(bits, logs, angles)
+    _from_polar(np.log(logs, out=logs), np.cos(angles), np.sin(angles, out=angles), normals)
+
+
+@kernel
+def _fill_uniforms(bits: NDArray[np.int32], uniforms: Singles, angles: Singles) -> None:
+    """From bits (rows, 2 pairs), uniforms on (0, 1] and angles within +-pi, both (rows, pairs)."""
+    rows, pairs = angles.shape
+    for row in range(rows):
+        first, second = bits[row, :pairs], bits[row, pairs:]
+        for j in range(pairs):
+            uniforms[row, j] = abs(np.float32(first[j]) + np.float32(0.5)) * np.float32(2.0**-31)
+            angles[row, j] = np.float32(second[j]) * np.float32(math.pi / 2**31)
+
+
+@kernel
+def _from_polar(logs: Singles, cosines: Singles, sines: Singles, normals: Singles) -> None:
+    """Fill normals (rows, draws) with the cosines, then the sines, times sqrt(-2 logs).
+
+    The other arrays are (rows, pairs), and logs is overwritten.
+    """
+    rows, pairs = logs.shape
+    for row in range(rows):
+        radii, rest = logs[row], normals[row, pairs:]
+        for j in range(pairs):
+            radii[j] = np.sqrt(np.float32(-2) * radii[j])
+            normals[row, j] = radii[j] * cosines[row, j]
+        for j in range(len(rest)):
+            rest[j] = radii[j] * sines[row, j]

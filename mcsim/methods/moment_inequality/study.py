@@ -99,14 +99,15 @@ class _Tests:
     ) -> tuple[list[float], Singles]:
         """CvM and KS, and their draws of shape (2, draws)."""
         key = hypothesis, resolution, width
-        result = self._results.get((key, options))
+        tuning = options.gms_scale, options.epsilon  # the only options that settings differ in
+        result = self._results.get((key, tuning))
         if result is None:
             if key not in self._instrumented:
                 parts = self._matrix(hypothesis), self._instruments(resolution, width)
                 self._instrumented[key] = InstrumentedMoments(*parts)
             evaluation = Evaluation(self._instrumented[key], options)
             result = evaluation.statistics.tolist(), evaluation.simulate(self._randomness)
-            self._results[key, options] = result
+            self._results[key, tuning] = result
         return result
 
     def _matrix(self, hypothesis: str) -> Array:

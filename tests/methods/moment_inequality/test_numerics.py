@@ -10,7 +10,7 @@ from mcsim.methods.moment_inequality._decision import decide
 from mcsim.methods.moment_inequality._evaluation import Evaluation, InstrumentedMoments
 from mcsim.methods.moment_inequality._gaussian import simulate_process
 from mcsim.methods.moment_inequality._options import Options
-from mcsim.methods.moment_inequality._randomness import Randomness, standard_normals
+from mcsim.methods.moment_inequality._randomness import Randomness
 from mcsim.methods.moment_inequality._statistic import qlr_statistics
 from tests.methods.moment_inequality import plain
 
@@ -122,7 +122,8 @@ def test_normals_do_not_depend_on_earlier_requests():
 
 @pytest.mark.parametrize("bit_generator", [np.random.PCG64, np.random.MT19937])
 def test_normals_are_standard_and_independent(bit_generator):
-    normals = standard_normals(np.random.Generator(bit_generator(1)), 4, 100_001).astype(float)
+    randomness = Randomness(np.random.Generator(bit_generator(1)), 100_001)
+    normals = next(randomness.normals(4)).astype(float)
     uniform = ndtr(np.sort(normals.ravel()))
     distance = abs(uniform - np.linspace(0, 1, uniform.size)).max()
     assert distance * np.sqrt(uniform.size) < 1.95  # Kolmogorov's 0.1% point
