@@ -54,16 +54,40 @@ def _bends_in_a_plane(points: Array, counts: Array, totals: Array) -> Array:
     columns = np.ascontiguousarray(totals.T)
     bends = np.zeros_like(columns)
     for block in row_blocks(len(counts)):
-        # Adding 0.0 turns -0.0 into 0.0, so that a vertical vector's inclination has its sign.
-        across, up = points[0] - points[0, block, None] + 0.0, points[1] - points[1, block, None]
-        sides = np.where(across < 0, -1.0, 1.0)
-        sides[np.arange(len(sides)), np.arange(len(counts))[block]] = 0.0
-        with np.errstate(divide="ignore", invalid="ignore"):
-            inclinations = np.arctan(up / across)
-        inclinations[sides == 0] = 0.0
-        orders = np.argsort(inclinations, axis=1)
-        _add_bends(inclinations, sides, orders, counts[block], columns, bends)
+        viewpoints = np.arange(len(counts))[block]
+        slopes, sides = np.empty((2, len(viewpoints), len(counts)))
+        _fill_slopes(points, viewpoints, slopes, sides)
+        inclinations = np.arctan(slopes, out=slopes)
+        _add_bends(inclinations, sides, _near_orders(inclinations), counts[block], columns, bends)
     return bends.T
+
+
+@kernel
+def _fill_slopes(points: Array, viewpoints: Indices, slopes: Array, sides: Array) -> None:
+    """Fill slopes and sides, (block, points), of the vectors from each viewpoint; 0 to itself."""
+    for view, own in enumerate(viewpoints):
+        x, y = points[0, own], points[1, own]
+        for j in range(points.shape[1]):
+            # Adding 0.0 turns -0.0 into 0.0, so that a vertical vector's slope has its sign.
+            across = points[0, j] - x + 0.0
+            slopes[view, j] = (points[1, j] - y) / across
+            sides[view, j] = -1.0 if across < 0 else 1.0
+        slopes[view, own] = sides[view, own] = 0.0
+
+
+def _near_orders(angles: Array) -> Indices:
+    """The order of each row of angles within +-pi/2; those within size / 2^61 count as tied.
+
+    Sorting integers whose last bits hold the position is several times quicker than argsort.
+    """
+    size = angles.shape[1]
+    mask = (1 << size.bit_length()) - 1
+    keys = (angles * 2.0**62).astype(np.int64)
+    keys &= ~mask
+    keys |= np.arange(size)
+    keys.sort()
+    keys &= mask
+    return keys
 
 
 @kernel
@@ -75,10 +99,7 @@ def _add_bends(
         inclination, side, order = inclinations[view], sides[view], orders[view]
         for k in range(len(columns)):
             # The mass and moment of the points not yet passed, less those of the points passed.
-            mass = moment = 0.0
-            for j in range(len(order)):
-                mass += side[j] * columns[k, j]
-                moment += side[j] * columns[k, j] * inclination[j]
+            mass, moment = _mass_and_moment(side, columns[k], inclination)
             aligned = _RIGHT_ANGLE * mass
             for place in range(len(order)):
                 i = np.uint64(order[place])
@@ -86,6 +107,15 @@ def _add_bends(
                 bends[k, i] += counts[view] * side[i] * (aligned - apart)
                 mass -= 2 * side[i] * columns[k, i]
                 moment -= 2 * side[i] * columns[k, i] * inclination[i]
+
+
+@kernel(reorder=True)
+def _mass_and_moment(side: Array, values: Array, inclination: Array) -> tuple[float, float]:
+    mass = moment = 0.0
+    for j in range(len(side)):
+        mass += side[j] * values[j]
+        moment += side[j] * values[j] * inclination[j]
+    return mass, moment
 
 
 def _bends_in_space(points: Array, counts: Array, totals: Array) -> Array:
