@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from mcsim.methods._inputs import Array
-from mcsim.methods._jit import kernel
+from mcsim.methods._jit import few, kernel
 
 _DEPENDENT = 1e-10  # a row that keeps less than this share of its length lies in the span
 _CANCELLED = 1e-3  # one that keeps less than this has lost digits, and is swept again
@@ -129,20 +129,20 @@ def solve(matrix: Array, vectors: Array) -> None:
     m = len(matrix)
     factor = np.empty((m, m))
     largest = 0.0
-    for j in range(m):
+    for j in few(m):
         largest = max(largest, matrix[j, j])
-    for j in range(m):
+    for j in few(m):
         for i in range(j, m):
             entry = matrix[i, j]
-            for k in range(j):
+            for k in few(j):
                 entry -= factor[i, k] * factor[j, k]
             if i > j:
                 factor[i, j] = entry / factor[j, j]
             else:
                 factor[j, j] = math.sqrt(entry) if entry > _SINGULAR * largest else np.nan
-    for row in range(len(vectors)):
-        for j in range(m):
-            for k in range(j):
+    for row in few(len(vectors)):
+        for j in few(m):
+            for k in few(j):
                 vectors[row, j] -= factor[j, k] * vectors[row, k]
             vectors[row, j] /= factor[j, j]
         for j in range(m - 1, -1, -1):
@@ -165,13 +165,13 @@ def diagonalise(matrix: Array, vectors: Array) -> None:
     matrix (m, m) is symmetric and positive definite; vectors (m, m).
     """
     m = len(matrix)
-    for p in range(m):
-        for q in range(m):
+    for p in few(m):
+        for q in few(m):
             vectors[p, q] = 1.0 if p == q else 0.0
     rotated = True
     while rotated:
         rotated = False
-        for p in range(m):
+        for p in few(m):
             for q in range(p + 1, m):
                 if matrix[p, q] ** 2 > 1e-28 * abs(matrix[p, p] * matrix[q, q]):
                     _rotate(matrix, vectors, p, q)
@@ -185,10 +185,10 @@ def _rotate(matrix: Array, vectors: Array, p: int, q: int) -> None:
     tangent = math.copysign(1.0, theta) / (abs(theta) + math.sqrt(theta * theta + 1.0))
     cosine = 1.0 / math.sqrt(tangent * tangent + 1.0)
     sine = tangent * cosine
-    for k in range(len(matrix)):
+    for k in few(len(matrix)):
         first, second = matrix[k, p], matrix[k, q]
         matrix[k, p], matrix[k, q] = cosine * first - sine * second, sine * first + cosine * second
-    for k in range(len(matrix)):
+    for k in few(len(matrix)):
         first, second = matrix[p, k], matrix[q, k]
         matrix[p, k], matrix[q, k] = cosine * first - sine * second, sine * first + cosine * second
         first, second = vectors[p, k], vectors[q, k]

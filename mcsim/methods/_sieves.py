@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from mcsim.errors import InputError
 from mcsim.methods._inputs import Array
-from mcsim.methods._jit import kernel
+from mcsim.methods._jit import few, kernel
 
 
 @dataclass(frozen=True)
@@ -108,9 +108,9 @@ def _gauss_legendre(order: int) -> tuple[Array, Array]:
 @kernel
 def _spread_rule(breaks: Array, nodes: Array, masses: Array, points: Array, weights: Array) -> None:
     """Copy a rule on [-1, 1] to each piece between breaks; points, weights (pieces * order,)."""
-    for piece in range(breaks.size - 1):
+    for piece in few(breaks.size - 1):
         half_width = (breaks[piece + 1] - breaks[piece]) / 2
-        for j in range(nodes.size):
+        for j in few(nodes.size):
             points[piece * nodes.size + j] = breaks[piece] + half_width * (nodes[j] + 1)
             weights[piece * nodes.size + j] = half_width * masses[j]
 
@@ -118,9 +118,9 @@ def _spread_rule(breaks: Array, nodes: Array, masses: Array, points: Array, weig
 @kernel
 def _add_products(values: Array, weights: Array, total: Array) -> None:
     """total += (values * weights) @ values.T, for values (dim, nodes)."""
-    for a in range(len(values)):
-        for b in range(len(values)):
-            for i in range(weights.size):
+    for a in few(len(values)):
+        for b in few(len(values)):
+            for i in few(weights.size):
                 total[a, b] += values[a, i] * values[b, i] * weights[i]
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from mcsim.errors import InputError
 from mcsim.methods._inputs import Array, check_choice, check_number
-from mcsim.methods._jit import kernel
+from mcsim.methods._jit import few, kernel
 from mcsim.methods._linalg import dot, invert, project, solve, weighted_products
 from mcsim.methods.psmd._bases import Data, Specification
 from mcsim.methods.psmd._criterion import Criterion, Restriction
@@ -135,10 +135,10 @@ def _two_stage(
     k = len(design)
     level, curvature = np.empty(len(instruments)), np.empty((k, k))
     project(instruments, y, level)
-    for a in range(k):
+    for a in few(k):
         project(instruments, design[a], slopes[a])
         solutions[k, a] = dot(slopes[a], level)
-        for b in range(a + 1):
+        for b in few(a + 1):
             curvature[a, b] = curvature[b, a] = dot(slopes[a], slopes[b]) + penalty[a, b]
             solutions[a, b] = solutions[b, a] = 1.0 if a == b else 0.0
     solve(curvature, solutions)

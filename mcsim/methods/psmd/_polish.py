@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcsim.methods._inputs import Array
-from mcsim.methods._jit import kernel
+from mcsim.methods._jit import few, kernel
 from mcsim.methods._linalg import add_multiple, combine, diagonalise, dot, project
 from mcsim.methods.psmd._smooth import Problem, penalty_along
 
@@ -18,7 +18,6 @@ _REACH = 2.0  # of a search on either side, in standard errors
 _SHORTEST = 1e-7  # a shorter interval may be an artefact of rounding
 _GAIN = 1e-9  # the least fall in L that is worth a move
 _MAX_CYCLES = 50
-_SIGN_BIT = -(2**63)
 
 
 @kernel
@@ -52,24 +51,15 @@ def principal_axes(design: Array, curvature: Array, axes: Array, changes: Array)
             tied = curvature[b, b] == curvature[a, a]
             place += b < a if tied else curvature[b, b] < curvature[a, a]
         combine(vectors[a], design, changes[place])
-        scale = _sign_of_largest(changes[place]) / math.sqrt(curvature[a, a])
+        largest = 0.0
+        for i in range(n):
+            if abs(changes[place, i]) > abs(largest):
+                largest = changes[place, i]
+        scale = math.copysign(1.0 / math.sqrt(curvature[a, a]), largest)
         for b in range(m):
             axes[place, b] = scale * vectors[a, b]
         for i in range(n):
             changes[place, i] *= scale
-
-
-@kernel(inline=True)
-def _sign_of_largest(values: Array) -> float:
-    """The sign of the entry that is largest in size.
-
-    Sizes order as their bit patterns do, and only a maximum of integers vectorises.
-    """
-    bits = values.view(np.int64)
-    positive = negative = 0
-    for i in range(bits.size):
-        positive, negative = max(positive, bits[i]), max(negative, bits[i] ^ _SIGN_BIT)
-    return 1.0 if positive >= negative else -1.0
 
 
 @kernel
@@ -117,12 +107,12 @@ def _best_length(
 ) -> float:
     """The midpoint between crossings at which L is least, or 0 if none improves on it."""
     running = np.empty(moments.size)
-    for j in range(moments.size):
+    for j in few(moments.size):
         running[j] = moments[j]
     for k in range(found):  # wind back to the start of the line
         i = rows[k]
         flip = (1.0 if change[i] < 0.0 else 0.0) - (1.0 if gap[i] >= 0.0 else 0.0)
-        for j in range(moments.size):
+        for j in few(moments.size):
             running[j] += flip * instruments[j, i]
     best, least = 0.0, dot(moments, moments) - _GAIN
     low, distance = -_REACH, dot(running, running)
@@ -137,7 +127,7 @@ def _best_length(
             i = rows[k]
             flip = math.copysign(1.0, change[i])
             low, distance = high, 0.0
-            for j in range(moments.size):
+            for j in few(moments.size):
                 running[j] += flip * instruments[j, i]
                 distance += running[j] * running[j]
     return best
@@ -178,8 +168,9 @@ def _shell_sort(keys: Array, rows: NDArray[np.intp], count: int, disorder: int) 
     while 9 * stride < disorder:
         stride = 3 * stride + 1
     while stride > 0:
-        for k in range(stride, count):
-            key, row, place = keys[k], rows[k], k
+        for k in few(count - stride):
+            place = k + stride
+            key, row = keys[place], rows[place]
             while place >= stride and keys[place - stride] > key:
                 keys[place], rows[place] = keys[place - stride], rows[place - stride]
                 place -= stride

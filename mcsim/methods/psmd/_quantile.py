@@ -104,14 +104,11 @@ class QuantileCriterion(Criterion):
 
     def _search(self, problem: Problem) -> tuple[Array, Array]:
         """The minimiser (m,) of a problem, and the curvature (m, m) of its smoothed version."""
-        design = problem.design
-        m = len(design)
-        t, curvature = np.empty(m), np.empty((m, m))
         precision = self.quantile * (1 - self.quantile) / self.scale**2
-        minimise_smoothed(problem, self.shift, precision, self.bandwidth, t, curvature)
+        t, curvature = minimise_smoothed(problem, self.shift, precision, self.bandwidth)
         if self.polish != "none":
-            directions, changes = np.empty((m, m)), np.empty(design.shape)
-            principal_axes(design, curvature.copy(), directions, changes)
+            directions, changes = np.empty(curvature.shape), np.empty(problem.design.shape)
+            principal_axes(problem.design, curvature.copy(), directions, changes)
             if self.polish == "pairs":
                 directions, changes = _with_diagonals(directions), _with_diagonals(changes)
             polish(problem, directions, changes, t)

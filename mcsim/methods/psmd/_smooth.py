@@ -11,9 +11,10 @@ integral of the biweight kernel.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mcsim.methods._inputs import Array
-from mcsim.methods._jit import kernel
+from mcsim.methods._jit import few, kernel
 from mcsim.methods._linalg import add_multiple, combine, dot, project, solve, weighted_products
 
 _MAX_STEPS = 50
@@ -35,40 +36,55 @@ class Problem(NamedTuple):
     quantile: float
 
 
-@kernel
 def minimise_smoothed(
-    problem: Problem, shift: float, precision: float, bandwidth: float, t: Array, curvature: Array
-) -> None:
-    """From a linear start, set t (m,) to a minimum of L_h as h falls to the bandwidth.
-
-    Half the last Gauss-Newton Hessian is left in curvature (m, m).
-    """
+    problem: Problem, shift: float, precision: float, bandwidth: float
+) -> tuple[Array, Array]:
+    """A minimum (m,) of L_h as h falls to the bandwidth, and half its Hessian (m, m)."""
     problem = _without_idle_rows(problem)
+    m = len(problem.design)
+    t, curvature = np.empty(m), np.empty((m, m))
     _linear_start(problem, shift, precision, t)
     for widening in _WIDENINGS:
         _descend(problem, widening * bandwidth, t, curvature)
+    return t, curvature
 
 
-@kernel
 def _without_idle_rows(problem: Problem) -> Problem:
     """The same L from only the observations with weight; a resample leaves out over a third."""
     y, design, instruments, penalty, tilt, quantile = problem
-    size, kept, count = np.zeros(y.size), np.empty(y.size, np.uintp), 0
-    for j in range(len(instruments)):
-        for i in range(y.size):
-            size[i] += abs(instruments[j, i])
-    for i in range(y.size):
-        kept[count] = i
-        count += size[i] != 0.0
+    kept = np.empty(y.size, np.uintp)
+    count = _list_weighted(instruments, np.zeros(y.size), kept)
     m, width = len(design), -(-count // _WHOLE_VECTORS) * _WHOLE_VECTORS
     rows = np.empty((1 + m + len(instruments), width))
-    for j in range(len(rows)):
-        source = y if j == 0 else design[j - 1] if j <= m else instruments[j - 1 - m]
-        for i in range(count):
-            rows[j, i] = source[kept[i]]
-        for i in range(count, width):
-            rows[j, i] = 0.0
+    _gather(y, design, instruments, kept[:count], rows)
     return Problem(rows[0], rows[1 : 1 + m], rows[1 + m :], penalty, tilt, quantile)
+
+
+@kernel
+def _list_weighted(instruments: Array, size: Array, kept: NDArray[np.uintp]) -> int:
+    """List in kept (n,) the columns that are not all zero, and count them; size (n,) is zeros."""
+    for j in range(len(instruments)):
+        for i in range(size.size):
+            size[i] += abs(instruments[j, i])
+    count = 0
+    for i in range(size.size):
+        kept[count] = i
+        count += size[i] != 0.0
+    return count
+
+
+@kernel
+def _gather(
+    y: Array, design: Array, instruments: Array, kept: NDArray[np.uintp], rows: Array
+) -> None:
+    """Stack the kept columns of the three in rows (1 + m + J, width), and fill up with zeros."""
+    m = len(design)
+    for j in few(len(rows)):
+        source = y if j == 0 else design[j - 1] if j <= m else instruments[j - 1 - m]
+        for i in range(kept.size):
+            rows[j, i] = source[kept[i]]
+        for i in range(kept.size, rows.shape[1]):
+            rows[j, i] = 0.0
 
 
 @kernel
@@ -82,14 +98,14 @@ def _linear_start(problem: Problem, shift: float, precision: float, t: Array) ->
     for i in range(y.size):
         shifted[i] = y[i] + shift
     project(instruments, shifted, level)
-    for a in range(m):
+    for a in few(m):
         project(instruments, design[a], slopes[a])
         solution[0, a] = precision * dot(slopes[a], level) - tilt[a]
-        for b in range(a + 1):
+        for b in few(a + 1):
             entry = precision * dot(slopes[a], slopes[b]) + penalty[a, b]
             curvature[a, b] = curvature[b, a] = entry
     solve(curvature, solution)
-    for a in range(m):
+    for a in few(m):
         t[a] = solution[0, a]
 
 
@@ -138,9 +154,9 @@ def _descend(problem: Problem, bandwidth: float, t: Array, curvature: Array) -> 
 def penalty_along(penalty: Array, tilt: Array, t: Array, step: Array) -> tuple[float, float]:
     """(rise, bend): moving t by s * step adds s * rise + s^2 * bend to the penalty."""
     rise = bend = 0.0
-    for a in range(t.size):
+    for a in few(t.size):
         rise += 2.0 * step[a] * tilt[a]
-        for b in range(t.size):
+        for b in few(t.size):
             rise += 2.0 * step[a] * penalty[a, b] * t[b]
             bend += step[a] * penalty[a, b] * step[b]
     return rise, bend
