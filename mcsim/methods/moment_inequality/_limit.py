@@ -101,9 +101,10 @@ def _start_block(centring: Array, normals: Singles, first: int, size: int, work:
     for draw in range(size):
         work[_ZERO, draw] = work[_COMMON, draw] = work[_CVM, draw] = work[_KS, draw] = 0
     for row in range(len(centring)):
+        share = np.float32(centring[row])
         for draw in range(size):
             # An unsigned index spares the check for a negative one, which stops vectorisation.
-            work[_COMMON, draw] += np.float32(centring[row]) * normals[row, np.uintp(first + draw)]
+            work[_COMMON, draw] += share * normals[row, np.uintp(first + draw)]
 
 
 @kernel(inline=True, reorder=True)
