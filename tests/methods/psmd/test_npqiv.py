@@ -40,6 +40,15 @@ def test_bootstrap_matches_the_plain_version(sample, weights):
     assert 0 < test.pvalue == np.mean(expected >= test.statistic) < 1
 
 
+@pytest.mark.parametrize("points", [[3.0], [2.0, 4.0]], ids=["one left free", "none left free"])
+def test_draws_that_share_their_set_up_equal_separate_fits(sample, points):
+    fit = psmd.npqiv(*sample, dim=2, penalty=1e-4)
+    profile = Profile(fit._criterion, fit._bind(psmd.value(points)))
+    draws = draw_weights(np.random.default_rng(3), "multinomial", 10, len(sample[0]))
+    expected = [profile.rise(profile.estimate, fit._criterion.reweighted(w)) for w in draws]
+    assert_allclose(list(profile._reweighted_rises(iter(draws))), expected, atol=1e-10)
+
+
 @pytest.mark.parametrize("quantile", [0.1, 0.5, 0.75])
 def test_it_recovers_the_curve_that_least_squares_misses(quantile):
     from scipy.special import ndtri
