@@ -78,7 +78,7 @@ def _fill_slopes(points: Array, viewpoints: Indices, slopes: Array, sides: Array
 def _near_orders(angles: Array) -> Indices:
     """The order of each row of angles within +-pi/2; those within size / 2^61 count as tied.
 
-    Sorting integers whose last bits hold the position is several times quicker than argsort.
+    Sorting integers whose last bits hold the position is quicker than argsort.
     """
     size = angles.shape[1]
     mask = (1 << size.bit_length()) - 1
