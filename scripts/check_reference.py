@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 REFERENCE = Path(__file__).resolve().parents[1] / "tests" / "reference"
 
@@ -44,8 +45,13 @@ class Check:
         )
 
 
-def check_folder(out: Path) -> Iterator[Check]:
-    """Check each table in an output folder that has a reference."""
+def check_folder(out: Path, *, exact_rates: bool = False) -> Iterator[Check]:
+    """Check each table in an output folder that has a reference.
+
+    With few replications a rare rejection is far from normal: two in fifty, at a true rate of
+    0.003, happen in one cell in a hundred and give z above 4. `exact_rates` then takes a rate's z
+    from the mid-p-value of Fisher's exact test.
+    """
     for file in sorted(out.glob("*/*.csv")):
         name = f"{file.parent.name}_{file.stem}"
         if (REFERENCE / f"{name}.csv").is_file():
@@ -55,11 +61,11 @@ def check_folder(out: Path) -> Iterator[Check]:
                 ours, "left", keys, suffixes=("_", "")
             )
             for reading, cells in both.groupby("reading", sort=False):
-                z = _z_scores(cells)
+                z = _z_scores(cells, exact_rates)
                 yield Check(name, reading, len(z), np.sqrt(np.mean(z**2)), np.max(np.abs(z)))
 
 
-def _z_scores(cells: pd.DataFrame) -> np.ndarray:
+def _z_scores(cells: pd.DataFrame, exact_rates: bool) -> np.ndarray:
     columns = ["ours", "se", "replications", "reference", "se_", "replications_"]
     ours, se, count, theirs, their_se, their_count = cells[columns].astype(float).to_numpy().T
     pooled = (ours * count + theirs * their_count) / (count + their_count)
@@ -68,7 +74,12 @@ def _z_scores(cells: pd.DataFrame) -> np.ndarray:
         is_rate, pooled * (1 - pooled) * (1 / count + 1 / their_count), se**2 + their_se**2
     )
     with np.errstate(invalid="ignore"):
-        return np.where(ours == theirs, 0.0, (ours - theirs) / np.sqrt(variance))
+        z = np.where(ours == theirs, 0.0, (ours - theirs) / np.sqrt(variance))
+    if not exact_rates:
+        return z
+    total, hits = count + their_count, np.rint(ours * count)
+    law = stats.hypergeom(total, np.rint(pooled * total), count)
+    return np.where(is_rate, stats.norm.ppf(law.cdf(hits) - law.pmf(hits) / 2), z)
 
 
 if __name__ == "__main__":

@@ -27,7 +27,7 @@ def test_a_paper_meets_its_reference(paper, tmp_path):
         by_count.setdefault(table.replications // 5, []).append(f"{paper}/{table.name}")
     for count, names in by_count.items():
         mcsim.reproduce(*names, replications=count, out=tmp_path, cluster="serial")
-    checks = list(check_folder(tmp_path))
+    checks = list(check_folder(tmp_path, exact_rates=True))
     assert {check.table for check in checks} == tables_with_a_reference(paper)
     assert [str(check) for check in checks if not check.passed] == []
 
@@ -46,4 +46,6 @@ def test_the_check_notices_a_shift_and_a_missing_cell(change, tmp_path):
     file = tmp_path / "hong_su_wang" / "table1.csv"
     table = pd.read_csv(file, dtype=str)
     table.assign(ours=change(table["ours"].astype(float))).to_csv(file, index=False)
-    assert [c.table for c in check_folder(tmp_path) if not c.passed] == ["hong_su_wang_table1"]
+    for exact_rates in (False, True):
+        checks = check_folder(tmp_path, exact_rates=exact_rates)
+        assert [check.table for check in checks if not check.passed] == ["hong_su_wang_table1"]
