@@ -65,7 +65,7 @@ def size_corrected_power(
         threshold = max(threshold, 0.0)
     if null_pvalue_cut is not None and critical_value is None and null_pvalue_cut.min() < 1:
         check_below_cut(level - threshold, null_pvalue_cut, inclusive=not only_oversized)
-    return float(np.mean(margin > threshold))
+    return np.count_nonzero(margin > threshold) / len(margin)
 
 
 def mean(estimate: Array) -> Array:

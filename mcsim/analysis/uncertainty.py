@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -70,11 +71,17 @@ def _bootstrap(measure: OnReplications, count: int) -> float:
     """Resample replications. In a long run, smaller resamples scaled by root n do as well."""
     if count < 2:
         return math.nan
-    size = min(count, _LARGEST_RESAMPLE)
+    resamples = _resamples(count)
+    values = [_value(measure(resample)) for resample in resamples]
+    return float(np.std(values, ddof=1)) * math.sqrt(resamples.shape[1] / count)
+
+
+@lru_cache(maxsize=1)
+def _resamples(count: int) -> NDArray[np.int64]:
     rng = np.random.default_rng(0)  # fixed, so that one store always gives one table
-    values = [_value(measure(rng.integers(count, size=size))) for _ in range(_RESAMPLES)]
-    return float(np.std(values, ddof=1)) * math.sqrt(size / count)
+    return rng.integers(count, size=(_RESAMPLES, min(count, _LARGEST_RESAMPLE)))
 
 
 def _value(returned: Any) -> float:
-    return float(returned[0] if isinstance(returned, tuple) else np.mean(returned))
+    value = returned[0] if isinstance(returned, tuple) else returned
+    return float(value.mean() if isinstance(value, np.ndarray) else value)

@@ -19,7 +19,7 @@ class Call:
     number
         Tells the call from the method's others.
     settings
-        The position of its setting in the block, or a list of them.
+        The position of its setting in the block, or an index of several.
     leading
         The first axes of each output: none, or one over the settings.
     function
@@ -45,7 +45,7 @@ def plan_calls(function: Callable[..., Any], work: MethodWork) -> list[Call]:
     def call(number: int, members: list[int], one_by_one: Sequence[Call] = ()) -> Call:
         lists = {name: [work.settings[at][name] for at in members] for name in shared}
         bound = with_parameters(function, {**work.settings[members[0]], **lists})
-        return Call(number, members, (len(members),), bound, one_by_one)
+        return Call(number, _as_index(members), (len(members),), bound, one_by_one)
 
     groups: dict[str, list[int]] = {}
     for at, setting in enumerate(work.settings):
@@ -55,3 +55,9 @@ def plan_calls(function: Callable[..., Any], work: MethodWork) -> list[Call]:
         call(-1 - group[0], group, [call(at, [at]) for at in group] if len(group) > 1 else ())
         for group in groups.values()
     ]
+
+
+def _as_index(positions: list[int]) -> Any:
+    """A slice where that will do, since NumPy assigns through one much faster."""
+    adjacent = positions[-1] - positions[0] == len(positions) - 1
+    return slice(positions[0], positions[-1] + 1) if adjacent else positions

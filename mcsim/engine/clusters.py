@@ -34,9 +34,13 @@ _LOCAL_CONFIG = {
     "distributed.worker.memory.target": False,
     "distributed.worker.memory.spill": False,
     "distributed.worker.memory.pause": False,
-    "distributed.worker.memory.monitor-interval": "500ms",
+    # Dask's own housekeeping would take several percent of a small machine.
+    "distributed.worker.memory.monitor-interval": "1s",
+    "distributed.scheduler.active-memory-manager.start": False,
+    "distributed.client.scheduler-info-interval": "20s",
+    "distributed.admin.system-monitor.interval": "5s",
     "distributed.worker.profile.enabled": False,
-    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.tick.interval": "1s",
     "distributed.admin.system-monitor.gil.enabled": False,
 }
 
@@ -75,6 +79,7 @@ def _local(config: Mapping[str, Any]) -> Iterator[Client]:
                 threads_per_worker=1,
                 processes=True,
                 host=_LOOPBACK,
+                scheduler_sync_interval=20,
                 silence_logs=logging.CRITICAL + 1,
                 scheduler_kwargs={
                     "dashboard": config["dashboard"],

@@ -36,6 +36,7 @@ class Collector:
         self.raised: dict[int, BaseException] = {}
         self._method = method
         self._outcome = Outcome(np.full((settings, replications), DONE, dtype=np.int8))
+        self._shapes: dict[str, tuple[int, ...]] = {}
         self._scalars: dict[str, NDArray[np.float64]] = {}
 
     def add_one(self, setting: int, replication: int, returned: Any) -> None:
@@ -52,7 +53,7 @@ class Collector:
 
     def as_arrays(self, returned: Any, leading: tuple[int, ...]) -> dict[str, NDArray[np.float64]]:
         """A call's outputs as arrays, whose first axes are its settings and replications."""
-        returned = _named_outputs(returned)
+        returned = returned if type(returned) is dict else _named_outputs(returned)
         if not isinstance(returned, Mapping) or not returned:
             raise self._refuse(
                 f"it returned {returned!r:.60}, not a mapping or a dataclass of numbers, "
@@ -63,14 +64,14 @@ class Collector:
     def add(self, settings: Any, replications: Index, arrays: Mapping[str, Any]) -> None:
         """Record outputs that `as_arrays` has checked."""
         outcome = self._outcome
-        leading = np.ndim(outcome.status[settings, replications])
+        leading = outcome.status[settings, replications].ndim
         shapes = {name: array.shape[leading:] for name, array in arrays.items()}
         if not outcome.values:
             size = outcome.status.shape
             outcome.values = {name: np.full((*size, *at), np.nan) for name, at in shapes.items()}
-            self._scalars = {} if any(shapes.values()) else outcome.values
-        if shapes != outcome.shapes:
-            raise self._refuse(describe_change(outcome.shapes, shapes))
+            self._shapes, self._scalars = shapes, {} if any(shapes.values()) else outcome.values
+        if shapes != self._shapes:
+            raise self._refuse(describe_change(self._shapes, shapes))
         for name, array in arrays.items():
             outcome.values[name][settings, replications] = array
 

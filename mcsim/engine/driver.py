@@ -6,14 +6,14 @@ from typing import Protocol
 from mcsim.engine.backlog import Backlog
 from mcsim.engine.block import Block, BlockResult, Functions
 
-# A Dask task costs about ten milliseconds, so tasks of a second waste one percent. They shrink
-# towards the end of a run, so that no worker waits long for the last one.
-_LONGEST_TASK = 1.0
+# Sending and storing a task costs about 20 ms, so tasks of two seconds waste one percent. They
+# shrink towards the end of a run, so that no worker waits long for the last one.
+_LONGEST_TASK = 2.0
 _SHORTEST_TASK = 0.1
 # On a larger cluster tasks grow, so that the driver has no more of them to handle per second.
-_THREADS_AT_THAT_LENGTH = 25
+_THREADS_AT_THAT_LENGTH = 50
 # A task whose cost was underestimated returns what it has after this multiple of its duration.
-_OVERRUN = 2.0
+_OVERRUN = 1.5
 
 Task = Sequence[Block]
 

@@ -30,7 +30,7 @@ def job_queue(config: Mapping[str, Any]) -> Iterator[Client]:
             raise McsimError(f"cluster={config['kind']}: {submit} failed: {reason}") from error
         if config["max_workers"]:
             most = max(least, -(-config["max_workers"] // config["cores"]))
-            # Each task takes about a second, so this asks for a worker per task in flight.
+            # A task takes longer than this target, so each one in flight asks for a worker.
             cluster.adapt(minimum_jobs=least, maximum_jobs=most, target_duration="1s")
         yield client
 

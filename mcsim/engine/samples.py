@@ -19,10 +19,16 @@ def with_parameters(function: Callable[..., Any], parameters: Mapping[str, Any])
 
     Containers are copied for each call. Other objects, which may be slow to copy, are copied once.
     """
-    containers = {n: value for n, value in parameters.items() if isinstance(value, _CONTAINERS)}
-    others = {n: private_copy(value) for n, value in parameters.items() if n not in containers}
+    copiers = {
+        name: value.copy if _is_flat_list(value) else partial(private_copy, value)
+        for name, value in parameters.items()
+        if isinstance(value, _CONTAINERS)
+    }
+    others = {n: private_copy(value) for n, value in parameters.items() if n not in copiers}
     bound = partial(function, **others)
-    return (lambda *given: bound(*given, **private_copy(containers))) if containers else bound
+    if not copiers:
+        return bound
+    return lambda *given: bound(*given, **{name: copied() for name, copied in copiers.items()})
 
 
 def private_copy(sample: Any) -> Any:
@@ -63,6 +69,10 @@ def take(batch: Any, index: int) -> Any:
 def stack(samples: Sequence[Any]) -> Any:
     """Samples of single replications as one vectorised sample."""
     return _map_arrays(np.stack, samples)
+
+
+def _is_flat_list(value: Any) -> bool:
+    return type(value) is list and _IMMUTABLE.issuperset(map(type, value))
 
 
 def _map_arrays(change: Callable[[Sequence[Any]], Any], samples: Sequence[Any]) -> Any:

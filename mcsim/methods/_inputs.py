@@ -29,7 +29,7 @@ def as_floats(name: str, values: ArrayLike, *, allow_missing: bool = False) -> A
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must hold numbers only: {error}") from None
     bad = np.isinf(array) if allow_missing else ~np.isfinite(array)
-    if bad.any():
+    if np.count_nonzero(bad):  # several times quicker than any() on small arrays
         row = np.argwhere(np.atleast_1d(bad))[0][0]
         raise InputError(
             f"{name} has {bad.sum()} missing or infinite value(s), the first at index {row}; "
