@@ -9,7 +9,7 @@ from mcsim.errors import unknown
 from mcsim.store.manifest import package_versions
 from mcsim.study.catalogue import paper_files
 
-SECTIONS = ("replication", "start", "engine", "scale", *paper_files())
+SECTIONS = ("replication", "workers", "start", "engine", "scale", *paper_files())
 
 
 def main(sections: list[str]) -> None:
