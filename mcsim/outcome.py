@@ -1,6 +1,7 @@
 """What running a method on a block of replications gives, as the engine hands it to the store."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,12 @@ PENDING, DONE, WARNED, FAILED = range(4)
 def succeeded(status: NDArray[np.int8]) -> NDArray[np.bool_]:
     """Where a replication gave outputs, with or without a warning."""
     return np.equal(status, DONE) | np.equal(status, WARNED)
+
+
+def as_index(positions: Any) -> Any:
+    """Positions as a slice if they are consecutive, which spares NumPy a copy; else as they are."""
+    consecutive = len(positions) == 1 or (np.diff(positions) == 1).all()
+    return slice(positions[0], positions[-1] + 1) if consecutive else positions
 
 
 @dataclass

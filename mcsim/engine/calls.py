@@ -6,6 +6,7 @@ from typing import Any
 
 from mcsim.engine.block import MethodWork
 from mcsim.engine.samples import with_parameters
+from mcsim.outcome import as_index
 from mcsim.protocol import shared_parameters
 from mcsim.study.values import identity
 
@@ -45,7 +46,7 @@ def plan_calls(function: Callable[..., Any], work: MethodWork) -> list[Call]:
     def call(number: int, members: list[int], one_by_one: Sequence[Call] = ()) -> Call:
         lists = {name: [work.settings[at][name] for at in members] for name in shared}
         bound = with_parameters(function, {**work.settings[members[0]], **lists})
-        return Call(number, _as_index(members), (len(members),), bound, one_by_one)
+        return Call(number, as_index(members), (len(members),), bound, one_by_one)
 
     groups: dict[str, list[int]] = {}
     for at, setting in enumerate(work.settings):
@@ -55,9 +56,3 @@ def plan_calls(function: Callable[..., Any], work: MethodWork) -> list[Call]:
         call(-1 - group[0], group, [call(at, [at]) for at in group] if len(group) > 1 else ())
         for group in groups.values()
     ]
-
-
-def _as_index(positions: list[int]) -> Any:
-    """A slice where that will do, since NumPy assigns through one much faster."""
-    adjacent = positions[-1] - positions[0] == len(positions) - 1
-    return slice(positions[0], positions[-1] + 1) if adjacent else positions

@@ -124,9 +124,11 @@ class ChunkedArray:
     def update(self, row: int, columns: NDArray[np.intp], start: int, values: NDArray[Any]) -> None:
         """Write values of shape (columns, replications, *shape) from replication `start` on."""
         for index, within, part in self.spans(start, start + values.shape[1]):
-            replaces_all = values[:, part].shape[:2] == (self.grid.columns, self.length)
-            chunk = self.blank() if replaces_all else self.read(row, index, required=False).copy()
-            chunk[columns, within] = values[:, part]
+            chunk = values[:, part]
+            in_order = np.array_equal(columns, np.arange(self.grid.columns))
+            if not (in_order and chunk.shape[1] == self.length):
+                chunk = self.read(row, index, required=False).copy()
+                chunk[columns, within] = values[:, part]
             self.write(row, index, chunk)
 
     def clear(self, row: int, columns: NDArray[np.intp], start: int, stop: int) -> None:

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from mcsim.outcome import FAILED, WARNED, succeeded
+from mcsim.outcome import FAILED, WARNED, as_index, succeeded
 from mcsim.store.chunks import STATUS, ChunkedArray
 from mcsim.store.manifest import Manifest
 from mcsim.study.grid import Grid
@@ -54,12 +54,14 @@ class Store:
             return np.broadcast_to(np.array("", dtype=object), shape)
         gathered = np.full(shape, array.fill, array.dtype)
         stop = min(wanted.shape[1], self.manifest.replications)
-        for row, positions, columns in by_row(cells, array.grid):
+        for row, *places in by_row(cells, array.grid):
+            positions, columns = map(as_index, places)
             for index, within, part in array.spans(0, stop):
                 keep = wanted[positions, part]
                 if keep.any():
                     values = array.read(row, index, required=True)[columns, within]
                     if not keep.all():
+                        values = values.copy()
                         values[~keep] = array.fill
                     gathered[positions, part] = values
         return gathered

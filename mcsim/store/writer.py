@@ -12,7 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from mcsim.errors import InputError, McsimError
-from mcsim.outcome import Outcome, describe_change
+from mcsim.outcome import Outcome, as_index, describe_change
 from mcsim.store import metadata
 from mcsim.store.chunks import MESSAGES, STATUS
 from mcsim.store.lock import locked
@@ -83,8 +83,9 @@ class Writer:
             for row, positions, columns in by_row(cells, self.store.grids[method]):
                 for name in set(MESSAGES).difference(variables):  # left by an earlier attempt
                     self.store.array(method, name).clear(row, columns, start, stop)
+                own = as_index(positions)
                 for name, values in variables.items():
-                    self.store.array(method, name).update(row, columns, start, values[positions])
+                    self.store.array(method, name).update(row, columns, start, values[own])
 
     def charge(self, cpu_seconds: float) -> None:
         """Count CPU time that the design and the methods took."""

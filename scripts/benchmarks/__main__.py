@@ -3,9 +3,10 @@
 import os
 import platform
 import sys
+import warnings
 from importlib import import_module
 
-from mcsim.errors import unknown
+from mcsim.errors import McsimWarning, unknown
 from mcsim.store.manifest import package_versions
 from mcsim.study.catalogue import paper_files
 
@@ -16,6 +17,7 @@ def main(sections: list[str]) -> None:
     """Run the named sections, or all."""
     for section in set(sections).difference(SECTIONS):
         sys.exit(str(unknown("section", section, SECTIONS)))
+    warnings.simplefilter("ignore", McsimWarning)  # about the samples, not their cost
     versions = ", ".join(f"{name} {version}" for name, version in package_versions().items())
     print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores; {versions}")
     for section in sections or SECTIONS:

@@ -15,12 +15,12 @@ from mcsim.study.settings import read_cluster
 from scripts.benchmarks import t_test
 from scripts.benchmarks.measure import Measurement, cpu_seconds
 
-_PLAIN, _VECTORISED, _PARALLEL, _TASKS = 100_000, 2_000_000, 400_000, 2_000
+_PLAIN, _USUAL, _VECTORISED, _PARALLEL, _TASKS = 100_000, 10_000, 2_000_000, 400_000, 2_000
 
 
 def measurements() -> Iterator[Measurement]:
     """Per replication, with errors captured and every result stored and read back."""
-    loop = 1e6 * cpu_seconds(_plain_loop) / _PLAIN
+    loop = 1e6 * cpu_seconds(partial(_plain_loop, t_test.t_test, _PLAIN)) / _PLAIN
     plain = _microseconds(t_test.normal, t_test.t_test, _PLAIN)
     vectorised = _microseconds(t_test.normals, t_test.t_tests, _VECTORISED)
     nothing = _microseconds(t_test.no_sample, t_test.constants, _PLAIN)
@@ -30,6 +30,9 @@ def measurements() -> Iterator[Measurement]:
     yield "mcsim's own cost: with functions that do nothing", nothing, "CPU µs"
     yield "mcsim in process, vectorised", vectorised, "CPU µs"
     yield "Vectorised against the plain loop", loop / vectorised, "x"
+    usual = 1e6 * cpu_seconds(partial(_plain_loop, t_test.usual_t_test, _USUAL)) / _USUAL
+    yield "Plain Python loop with `scipy.stats.t.sf` for the p-value", usual, "CPU µs"
+    yield "Vectorised against that loop", usual / vectorised, "x"
     yield from _on_two_workers()
 
 
@@ -53,9 +56,9 @@ def _on_two_workers() -> Iterator[Measurement]:
         yield "joblib, two workers, a seed per replication", _wall(with_joblib, _PLAIN), "µs"
 
 
-def _plain_loop() -> list[Any]:
+def _plain_loop(test: Any, count: int) -> list[Any]:
     rng = np.random.default_rng(1)
-    return [t_test.t_test(t_test.normal(rng), rng) for _ in range(_PLAIN)]
+    return [test(t_test.normal(rng), rng) for _ in range(count)]
 
 
 def _run(design: Any, method: Any, replications: int, **where: Any) -> None:
