@@ -80,7 +80,7 @@ def test_a_factor_that_is_not_placed_is_added(store):
 
 def test_csv_has_every_digit_and_no_formula(store, cli):
     text = cli("show", store, "--format", "csv", "--measures", "bias").out
-    shown = pd.read_csv(io.StringIO(text), float_precision="round_trip")
+    shown = pd.read_csv(io.StringIO(text), converters={"value": float})
     np.testing.assert_array_equal(shown["value"], mcsim.measure(store, "bias")["value"])
     assert set(shown["method"]) == {f"'{NAME}", "_wide"}
     assert set(shown["tag"]) == {LABELS[0], "-1", f"'{LABELS[2]}"}
