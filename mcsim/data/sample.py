@@ -14,8 +14,7 @@ from mcsim.data.conditions import Condition
 from mcsim.data.formats import read_table
 from mcsim.data.panel import Layout, Panel, arrange
 from mcsim.data.table import Hints, Rows, Table, name_key
-from mcsim.errors import InputError
-from mcsim.study.config import naming
+from mcsim.errors import InputError, naming
 
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average):?")
 

@@ -2,15 +2,14 @@
 
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, cast
 
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from mcsim.errors import InputError, unknown
+from mcsim.errors import InputError, naming, unknown
 from mcsim.study.axes import as_mapping, unknown_key
 from mcsim.study.catalogue import group_files
 from mcsim.study.experiment import DESIGN, owner_of
@@ -96,17 +95,6 @@ def read_study_file(path: Path) -> dict[str, Any]:
     if isinstance(config.get("methods"), dict):
         config["methods"] = {n: expand_name("method", m) for n, m in config["methods"].items()}
     return config
-
-
-@contextmanager
-def naming(source: str | None) -> Iterator[None]:
-    """Put a file's name before the message of any mistake found meanwhile."""
-    try:
-        yield
-    except InputError as error:
-        if source is None or str(error).startswith(f"{source}: "):
-            raise
-        raise InputError(f"{source}: {error}") from error.__cause__
 
 
 def _check_keys(keys: Iterable[Any], config: Mapping[str, Any], also: Iterable[str] = ()) -> None:
