@@ -19,7 +19,7 @@ _SCALE_RATIO = 10.0
 
 
 @dataclass(frozen=True)
-class Instruments:
+class DistinctInstruments:
     """The distinct rows of Z, so that work on discrete instruments is small.
 
     Attributes
@@ -37,7 +37,7 @@ class Instruments:
     counts: Array
 
     @classmethod
-    def of(cls, z: Array) -> "Instruments":
+    def of(cls, z: Array) -> "DistinctInstruments":
         """Group the rows of z, shape (n, columns)."""
         order = np.argsort(z[:, 0]) if z.shape[1] == 1 else np.lexsort(z.T)
         ordered = z[order]

@@ -11,8 +11,8 @@ import numpy as np
 
 from mcsim.methods._inputs import Array
 from mcsim.methods._instruments import (
+    DistinctInstruments,
     Indices,
-    Instruments,
     distances,
     product_on_a_line,
     row_blocks,
@@ -22,7 +22,7 @@ from mcsim.methods._jit import kernel
 _RIGHT_ANGLE = math.pi / 2
 
 
-def angular_product(instruments: Instruments, values: Array) -> Array:
+def angular_product(instruments: DistinctInstruments, values: Array) -> Array:
     """K @ values, (n, k), in O(n log n) for one instrument, O(n^2 log n) for two, else O(n^3)."""
     points, counts, totals = instruments.points, instruments.counts, instruments.totals(values)
     n, own = len(values), counts[:, None]

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from mcsim.errors import InputError
 from mcsim.methods._inputs import Array, Seed, as_matrix, check_count, warn
-from mcsim.methods._instruments import Instruments, prepare_instruments
+from mcsim.methods._instruments import DistinctInstruments, prepare_instruments
 from mcsim.methods._results import HypothesisTest
 from mcsim.methods._weights import draw_multipliers
 from mcsim.methods.linear._model import (
@@ -121,7 +121,7 @@ def su_zheng_test(
     draws, generator = check_count("draws", draws), np.random.default_rng(rng)
     (n, p), regressors = model.x.shape, centred(model.x)
     q, r = projected_regressors(model.x, instrument_span(model))
-    instruments = Instruments.of(prepare_instruments(model.z, standardise=standardise))
+    instruments = DistinctInstruments.of(prepare_instruments(model.z, standardise=standardise))
     method, null = (
         "Su-Zheng specification test",
         "the disturbance has mean zero given the instruments",

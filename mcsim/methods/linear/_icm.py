@@ -5,10 +5,10 @@ from collections.abc import Callable
 from numpy.typing import ArrayLike
 
 from mcsim.methods._inputs import Array
-from mcsim.methods._instruments import Instruments, prepare_instruments
+from mcsim.methods._instruments import DistinctInstruments, prepare_instruments
 from mcsim.methods._regression import Coefficients
 from mcsim.methods.linear._angular import angular_product
-from mcsim.methods.linear._model import Model, Variance, centred, k_class, read_model, span
+from mcsim.methods.linear._model import LinearModel, Variance, centred, k_class, read_model, span
 
 
 def mmd(
@@ -55,7 +55,7 @@ def mmd(
     2.0
     """
     model = read_model(y, x, z)
-    basis = _constructed_span(model, Instruments.distance_product, centre_x, standardise)
+    basis = _constructed_span(model, DistinctInstruments.distance_product, centre_x, standardise)
     method = "Minimum mean dependence estimator (MMD)"
     return k_class(method, model, basis, variance=variance, confidence=confidence)
 
@@ -101,7 +101,10 @@ def esc6(
 
 
 def _constructed_span(
-    model: Model, product: Callable[[Instruments, Array], Array], centre_x: bool, standardise: bool
+    model: LinearModel,
+    product: Callable[[DistinctInstruments, Array], Array],
+    centre_x: bool,
+    standardise: bool,
 ) -> Array:
-    instruments = Instruments.of(prepare_instruments(model.z, standardise=standardise))
+    instruments = DistinctInstruments.of(prepare_instruments(model.z, standardise=standardise))
     return span(product(instruments, centred(model.x) if centre_x else model.x))

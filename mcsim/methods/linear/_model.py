@@ -25,7 +25,7 @@ NEGLIGIBLE = 1e-9
 
 
 @dataclass(frozen=True)
-class Model:
+class LinearModel:
     """y, (n,); x, (n, p), and z, (n, q), both without the constant; and the names of x."""
 
     y: Array
@@ -34,14 +34,14 @@ class Model:
     names: tuple[str, ...]
 
 
-def read_model(y: ArrayLike, x: ArrayLike, z: ArrayLike) -> Model:
+def read_model(y: ArrayLike, x: ArrayLike, z: ArrayLike) -> LinearModel:
     """Check a user's data."""
     outcome, regressors, instruments = as_vector("y", y), as_matrix("x", x), as_matrix("z", z)
     check_same_length(y=outcome, x=regressors, z=instruments)
     check_same_index(y=y, x=x, z=z)
     names = column_names("x", x, regressors.shape[1])
     check_regressors(regressors, names)
-    return Model(outcome, regressors, instruments, names)
+    return LinearModel(outcome, regressors, instruments, names)
 
 
 def centred(values: Array) -> Array:
@@ -59,7 +59,7 @@ def span(columns: Array) -> Array:
     return basis[:, lengths > NEGLIGIBLE]
 
 
-def instrument_span(model: Model) -> Array:
+def instrument_span(model: LinearModel) -> Array:
     """The `span` of z, for the estimators that need as many instruments as regressors."""
     basis, p = span(model.z), model.x.shape[1]
     if basis.shape[1] < p:
@@ -85,7 +85,7 @@ def projected_regressors(x: Array, basis: Array) -> tuple[Array, Array]:
 
 def k_class(
     method: str,
-    model: Model,
+    model: LinearModel,
     basis: Array,
     *,
     variance: Variance,

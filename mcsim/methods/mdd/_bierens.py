@@ -15,7 +15,7 @@ from mcsim.methods.mdd._bootstrap import Fit, batch_size, warn_if_exact
 from mcsim.methods.mdd._inference import Inference, Tuning, read_tuning
 from mcsim.methods.mdd._minimax import Minimax, minimise_maxima, new_minimax
 from mcsim.methods.mdd._null import Family, Feature, Form, choose_sieve, read_hypothesis, restrict
-from mcsim.methods.mdd._panel import Panel, read_panel
+from mcsim.methods.mdd._panel import FactorPanel, read_panel
 from mcsim.methods.mdd._results import RestrictionSet, RestrictionTest
 
 _CENTRES = np.arange(1, 10) / 10
@@ -110,7 +110,7 @@ class Bierens(Inference):
     method = "Bierens-type test"
 
     def __init__(
-        self, panel: Panel, family: Family, tuning: Tuning, multipliers: Iterable[Array]
+        self, panel: FactorPanel, family: Family, tuning: Tuning, multipliers: Iterable[Array]
     ) -> None:
         super().__init__(panel, family, tuning)
         if panel.z.shape[2] > 1:

@@ -17,7 +17,7 @@ from mcsim.methods._inputs import Array, check_choice
 from mcsim.methods._jit import few, lean_kernel
 from mcsim.methods.mdd._grams import Indices, ScalarGram, VectorGram
 from mcsim.methods.mdd._null import Family
-from mcsim.methods.mdd._panel import Panel
+from mcsim.methods.mdd._panel import FactorPanel
 
 Criterion: TypeAlias = Literal["printed", "demeaned"]
 
@@ -43,7 +43,7 @@ class Expansion:
         Whether a draw costs O(n^2), and not O(n).
     """
 
-    def __init__(self, panel: Panel, columns: Array) -> None:
+    def __init__(self, panel: FactorPanel, columns: Array) -> None:
         self.n, self._width = panel.n, len(columns)
         self.pairs, self._term_of = _number_terms(panel.equations, panel.factors)
         self._equations: list[tuple[Array, ScalarGram | VectorGram]] = []

@@ -14,7 +14,7 @@ from mcsim.methods._inputs import Array, as_vector, check_choice, check_count, c
 from mcsim.methods._weights import Multiplier
 from mcsim.methods.mdd._bootstrap import Fit, count_limit
 from mcsim.methods.mdd._null import Family, radius_or_warn, read_penalty
-from mcsim.methods.mdd._panel import Panel
+from mcsim.methods.mdd._panel import FactorPanel
 from mcsim.methods.mdd._results import RestrictionSet, RestrictionTest
 
 _PROBES, _ZOOMS, _GRID_POINTS = 41, 7, 201
@@ -56,7 +56,7 @@ class Inference(ABC):
 
     method: ClassVar[str]
 
-    def __init__(self, panel: Panel, family: Family, tuning: Tuning) -> None:
+    def __init__(self, panel: FactorPanel, family: Family, tuning: Tuning) -> None:
         self.panel, self.family, self.tuning = panel, family, tuning
 
     @abstractmethod

@@ -12,7 +12,7 @@ from mcsim.methods.mdd._bootstrap import Fit, count_exceedances, draw_terms, fit
 from mcsim.methods.mdd._criterion import Criterion, Expansion, check_criterion
 from mcsim.methods.mdd._inference import Inference, Tuning, read_tuning
 from mcsim.methods.mdd._null import Family, Feature, Form, choose_sieve, read_hypothesis, restrict
-from mcsim.methods.mdd._panel import Panel, read_panel
+from mcsim.methods.mdd._panel import FactorPanel, read_panel
 from mcsim.methods.mdd._results import RestrictionSet, RestrictionTest
 from mcsim.methods.mdd._search import new_search
 
@@ -171,7 +171,7 @@ class _Mdd(Inference):
 
     def __init__(
         self,
-        panel: Panel,
+        panel: FactorPanel,
         family: Family,
         tuning: Tuning,
         criterion: Criterion,

@@ -12,7 +12,7 @@ import numpy as np
 from mcsim.errors import InputError
 from mcsim.methods._inputs import Array, as_vector, check_choice, check_count, check_number, warn
 from mcsim.methods._sieves import Sieve, quantile_knots
-from mcsim.methods.mdd._panel import Panel
+from mcsim.methods.mdd._panel import FactorPanel
 
 Form: TypeAlias = Literal["spline", "linear"]
 Feature: TypeAlias = Literal["height", "slope"]
@@ -61,7 +61,7 @@ class Family:
     def free(self) -> int:
         return len(self.sizes)
 
-    def columns(self, panel: Panel) -> Array:
+    def columns(self, panel: FactorPanel) -> Array:
         """Shape (c, T, n), such that y - g(x) is their sum weighted by (theta, gamma, 1)."""
         columns = -self.directions.T @ self.sieve.basis(panel.x.T)
         columns[-1] += panel.y.T.ravel()

@@ -18,7 +18,7 @@ from mcsim.methods._inputs import (
 
 
 @dataclass(frozen=True)
-class Panel:
+class FactorPanel:
     """y and x of shape (n, T), z of shape (n, T, d), and the number of factors R < T."""
 
     y: Array
@@ -41,7 +41,7 @@ class Panel:
 
 def read_panel(
     y: ArrayLike, x: ArrayLike, z: ArrayLike, factors: int | None, pooled: bool
-) -> Panel:
+) -> FactorPanel:
     """Check the data. A cross-section, or a pooled panel, becomes a panel of one period."""
     outcome, regressor, instruments = _shaped(
         as_floats("y", y), as_floats("x", x), as_floats("z", z)
@@ -64,7 +64,7 @@ def read_panel(
     if (instruments[:, 0] == instruments[0, 0]).all():
         where = " in the first period" if periods > 1 else ""
         raise InputError(f"z is the same for every unit{where}, so it cannot be an instrument")
-    return Panel(outcome, regressor, instruments, count)
+    return FactorPanel(outcome, regressor, instruments, count)
 
 
 def _shaped(y: Array, x: Array, z: Array) -> tuple[Array, Array, Array]:

@@ -35,7 +35,7 @@ from mcsim.methods.mdd._null import (
     read_penalty,
     restrict,
 )
-from mcsim.methods.mdd._panel import Panel, read_panel
+from mcsim.methods.mdd._panel import FactorPanel, read_panel
 from mcsim.methods.mdd._search import new_search
 from mcsim.protocol import shared
 
@@ -173,7 +173,9 @@ def _group_settings(
 class _SharedTests:
     """The nulls of one family, which share the Gram matrices of the sample and of each draw."""
 
-    def __init__(self, panel: Panel, family: Family, phi_bound: float, nulls: list[_Null]) -> None:
+    def __init__(
+        self, panel: FactorPanel, family: Family, phi_bound: float, nulls: list[_Null]
+    ) -> None:
         self._criteria = list(dict.fromkeys(null.criterion for null in nulls))
         for criterion in self._criteria:
             check_criterion(criterion, family)

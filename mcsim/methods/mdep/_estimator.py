@@ -10,7 +10,7 @@ from mcsim.errors import InputError
 from mcsim.methods._inputs import Array, check_choice, check_number, warn
 from mcsim.methods._regression import Coefficients
 from mcsim.methods.mdep._covariance import FEWEST_ROWS, Sandwich, sandwich
-from mcsim.methods.mdep._model import Link, Model, read_model
+from mcsim.methods.mdep._model import Link, LinkModel, read_model
 from mcsim.methods.mdep._pairs import Centring, Pairs, dependence, weigh_pairs
 from mcsim.methods.mdep._search import minimise
 
@@ -147,7 +147,7 @@ def mdep(
     )
 
 
-def estimate_slopes(model: Model, weights: dict[Centring, Pairs], centring: Centring) -> Array:
+def estimate_slopes(model: LinkModel, weights: dict[Centring, Pairs], centring: Centring) -> Array:
     """The minimiser, with a warning if there seems to be none."""
     check_choice("centring", centring, get_args(Centring))
     minimum = minimise(model, weights, centring)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from mcsim.methods._inputs import Seed, check_choice, check_count
 from mcsim.methods._results import HypothesisTest
 from mcsim.methods.mdep._estimator import estimate_slopes
-from mcsim.methods.mdep._model import Link, Model, read_model
+from mcsim.methods.mdep._model import Link, LinkModel, read_model
 from mcsim.methods.mdep._pairs import Centring, dependence, weigh_pairs
 from mcsim.methods.mdep._search import minimise
 
@@ -107,7 +107,7 @@ def relevance_test(
 
 
 def _bootstrap(
-    method: str, null: str, model: Model, centring: Centring, draws: int, rng: Seed
+    method: str, null: str, model: LinkModel, centring: Centring, draws: int, rng: Seed
 ) -> HypothesisTest:
     check_choice("centring", centring, get_args(Centring))
     draws, generator = check_count("draws", draws), np.random.default_rng(rng)

@@ -26,7 +26,7 @@ _FEWEST_ROWS = 4  # equation (2.2) divides by n - 3
 
 
 @dataclass(frozen=True)
-class Model:
+class LinkModel:
     """u = y - x theta, or y - exp(x theta); a log or logit link is already applied to y."""
 
     y: Array
@@ -51,7 +51,7 @@ class Model:
 
 def read_model(
     y: ArrayLike, x: ArrayLike | None, z: ArrayLike, *, link: Link, standardise: bool
-) -> Model:
+) -> LinkModel:
     """Check a user's data; x is None for a model without regressors."""
     check_choice("link", link, get_args(Link))
     outcome, instruments = as_vector("y", y), as_matrix("z", z)
@@ -72,7 +72,7 @@ def read_model(
             "mcsim apply the option constant=true"
         )
     instruments = prepare_instruments(instruments, standardise=standardise)
-    return Model(_transformed(outcome, link), regressors, instruments, names, link == "exp")
+    return LinkModel(_transformed(outcome, link), regressors, instruments, names, link == "exp")
 
 
 def _spans_constant(x: Array) -> bool:

@@ -14,7 +14,7 @@ from mcsim.methods._inputs import Array
 from mcsim.methods._instruments import Indices
 from mcsim.methods._jit import kernel
 from mcsim.methods._linalg import dot
-from mcsim.methods.mdep._model import Model
+from mcsim.methods.mdep._model import LinkModel
 from mcsim.methods.mdep._pairs import Pairs, fill_signed_sums, rank
 
 # No search goes further than this from the centre, so that an unbounded objective ends it.
@@ -56,7 +56,7 @@ class Objective(NamedTuple):
     ordered: Array
 
 
-def objective_around(model: Model, pairs: Pairs, centre: Array, axes: Array) -> Objective:
+def objective_around(model: LinkModel, pairs: Pairs, centre: Array, axes: Array) -> Objective:
     """Set up the objective in the coordinates given by centre, (p,), and axes, (p, p)."""
     residuals = model.residuals(centre)
     order, sums = rank(pairs, residuals)

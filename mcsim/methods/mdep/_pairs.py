@@ -13,7 +13,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from mcsim.methods._inputs import Array
-from mcsim.methods._instruments import Indices, Instruments, distances_from
+from mcsim.methods._instruments import DistinctInstruments, Indices, distances_from
 from mcsim.methods._jit import kernel
 from mcsim.methods._linalg import dot
 
@@ -28,7 +28,7 @@ class Pairs(NamedTuple):
     z
         Shape (n, q).
     points, codes
-        As in `Instruments`.
+        As in `DistinctInstruments`.
     row_sums, shift
         Shape (n,): sum_j ||Z_i - Z_j||, and what the centring takes off.
     divisor
@@ -46,7 +46,7 @@ class Pairs(NamedTuple):
 def weigh_pairs(z: Array) -> dict[Centring, Pairs]:
     """The double-centred weights, and the U-centred ones of equation (2.2), for z of (n, q)."""
     z = np.ascontiguousarray(z)  # kernels meet one array type only
-    n, instruments = len(z), Instruments.of(z)
+    n, instruments = len(z), DistinctInstruments.of(z)
     points, codes = instruments.points, instruments.codes
     row_sums = instruments.distance_product(np.ones((n, 1)))[:, 0]
     total = row_sums.sum()

@@ -15,7 +15,7 @@ from mcsim.methods._inputs import Array
 from mcsim.methods._instruments import distances
 from mcsim.methods.mdep._bfgs import descend
 from mcsim.methods.mdep._covariance import FEWEST_ROWS, IQR_PER_SD, sandwich
-from mcsim.methods.mdep._model import Model
+from mcsim.methods.mdep._model import LinkModel
 from mcsim.methods.mdep._objective import Objective, objective_around
 from mcsim.methods.mdep._pairs import Centring, Pairs, weigh_pairs
 
@@ -53,7 +53,7 @@ class Minimum:
 
 
 def minimise(
-    model: Model, weights: dict[Centring, Pairs], centring: Centring, *, refit: bool = False
+    model: LinkModel, weights: dict[Centring, Pairs], centring: Centring, *, refit: bool = False
 ) -> Minimum:
     """Minimise the distance covariance of the residuals and Z; a `refit` is a lighter search."""
     (n, p), pairs = model.x.shape, weights[centring]
@@ -100,7 +100,7 @@ def _ball(count: int, p: int) -> Array:
     return np.vstack([np.zeros(p), (-1) ** k * np.sqrt(k / count) * directions])
 
 
-def _least_squares_start(model: Model) -> Array:
+def _least_squares_start(model: LinkModel) -> Array:
     y, x = model.y, _clipped(model.x)
     if model.exponential:
         # Mostly negative outcomes point to an additive intercept, which would hide the slopes.
@@ -128,7 +128,7 @@ def _clipped(values: Array) -> Array:
     return np.clip(values, middle - 5 * spread, middle + 5 * spread)
 
 
-def _residual_axes(model: Model, theta: Array) -> Array:
+def _residual_axes(model: LinkModel, theta: Array) -> Array:
     """Axes, (p, p), along which a unit step changes the residuals by their own spread."""
     jacobian = _clipped(model.jacobian(theta))
     jacobian -= jacobian.mean(axis=0)
@@ -141,7 +141,7 @@ def _residual_axes(model: Model, theta: Array) -> Array:
     return axes
 
 
-def _standard_error_axes(model: Model, pairs: Pairs, theta: Array) -> Array:
+def _standard_error_axes(model: LinkModel, pairs: Pairs, theta: Array) -> Array:
     """Axes along which a unit step is about one standard error, kept within plausible limits."""
     n, axes = len(model.y), _residual_axes(model, theta)
     if n < FEWEST_ROWS:
@@ -158,7 +158,7 @@ def _standard_error_axes(model: Model, pairs: Pairs, theta: Array) -> Array:
     return scaled
 
 
-def _lowest_kink(model: Model, pairs: Pairs) -> Minimum:
+def _lowest_kink(model: LinkModel, pairs: Pairs) -> Minimum:
     """The exact minimum over one slope: the objective is linear between the kinks dy / dx."""
     x, z = model.x[:, 0], model.z.T
     i, j = np.nonzero(x[:, None] > x)

@@ -6,7 +6,7 @@ Kernel weights, cubes and GMS shifts stay those of the sample; the variances are
 import numpy as np
 
 from mcsim.methods._inputs import Array
-from mcsim.methods.moment_inequality._conditioning import Instruments
+from mcsim.methods.moment_inequality._conditioning import CubeInstruments
 from mcsim.methods.moment_inequality._cubes import sparse_product
 from mcsim.methods.moment_inequality._moments import SampleMoments
 from mcsim.methods.moment_inequality._statistic import correlations_of
@@ -23,7 +23,7 @@ class Resamples:
     """
 
     def __init__(
-        self, sample: SampleMoments, instruments: Instruments, counts: Array, epsilon: float
+        self, sample: SampleMoments, instruments: CubeInstruments, counts: Array, epsilon: float
     ) -> None:
         kernel_weights, atom, self._cubes = instruments
         self._n = len(atom)

@@ -25,7 +25,7 @@ _BANDWIDTH_IN_SD = 4.68
 _RESOLUTION_WITH_Z = 3
 
 
-class Instruments(NamedTuple):
+class CubeInstruments(NamedTuple):
     """Each row's kernel weight and atom, both of shape (n,), and the cubes."""
 
     kernel_weights: Array

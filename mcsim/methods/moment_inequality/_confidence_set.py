@@ -15,9 +15,9 @@ from mcsim.methods.moment_inequality._options import (
     Aggregate,
     Critical,
     Kind,
-    Options,
     Shift,
     Simulation,
+    StatisticOptions,
 )
 from mcsim.methods.moment_inequality._setup import MomentFunction, Setup, sample_facts
 
@@ -126,7 +126,9 @@ def moment_inequality_confidence_set(
     check_same_index(moments=rows_of(moments), x=x, z=z)
     setup = Setup(
         Conditioning(x, z, z0),
-        Options(equalities, aggregate, critical, gms_shift, gms_scale, epsilon, simulation),
+        StatisticOptions(
+            equalities, aggregate, critical, gms_shift, gms_scale, epsilon, simulation
+        ),
         kind=kind,
         resolution=resolution,
         bandwidth=bandwidth,

@@ -7,11 +7,11 @@ import numpy as np
 from mcsim.errors import InputError
 from mcsim.methods._inputs import Array
 from mcsim.methods.moment_inequality._bootstrap import Resamples
-from mcsim.methods.moment_inequality._conditioning import Instruments
+from mcsim.methods.moment_inequality._conditioning import CubeInstruments
 from mcsim.methods.moment_inequality._gaussian import gaussian_process, simulate_process
 from mcsim.methods.moment_inequality._limit import simulate_limit
 from mcsim.methods.moment_inequality._moments import sample_moments, studentise
-from mcsim.methods.moment_inequality._options import Options
+from mcsim.methods.moment_inequality._options import StatisticOptions
 from mcsim.methods.moment_inequality._randomness import Randomness, Singles
 from mcsim.methods.moment_inequality._statistic import (
     correlations_of,
@@ -26,7 +26,7 @@ _BATCH_NUMBERS = 2**20
 class InstrumentedMoments:
     """Moments of shape (n, k), summed over the cubes: the work that no option changes."""
 
-    def __init__(self, moments: Array, instruments: Instruments) -> None:
+    def __init__(self, moments: Array, instruments: CubeInstruments) -> None:
         self.n, self.k = moments.shape
         self.instruments = instruments
         self.sample = sample_moments(moments, instruments)
@@ -44,7 +44,7 @@ class Evaluation:
         CvM and KS.
     """
 
-    def __init__(self, moments: InstrumentedMoments, options: Options) -> None:
+    def __init__(self, moments: InstrumentedMoments, options: StatisticOptions) -> None:
         self._moments, self._options = moments, options
         self._cubes = moments.instruments.cubes
         self._inequalities = moments.k - int(options.equalities)

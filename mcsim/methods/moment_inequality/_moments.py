@@ -12,7 +12,7 @@ import numpy as np
 from mcsim.errors import InputError
 from mcsim.methods._inputs import Array
 from mcsim.methods._jit import kernel
-from mcsim.methods.moment_inequality._conditioning import Instruments
+from mcsim.methods.moment_inequality._conditioning import CubeInstruments
 from mcsim.methods.moment_inequality._cubes import Indices
 
 # A standard deviation below this share of the largest value is only rounding error.
@@ -39,7 +39,7 @@ class SampleMoments(NamedTuple):
     variances: Array
 
 
-def sample_moments(moments: Array, instruments: Instruments) -> SampleMoments:
+def sample_moments(moments: Array, instruments: CubeInstruments) -> SampleMoments:
     """Weight, scale and sum the moments, shape (n, k)."""
     kernel_weights, atom, cubes = instruments
     n, k = moments.shape

@@ -17,7 +17,7 @@ KINDS: tuple[Kind, ...] = get_args(Kind)
 
 
 @dataclass(frozen=True)
-class Options:
+class StatisticOptions:
     """What turns a sample's moments into a statistic and its null distribution."""
 
     equalities: int

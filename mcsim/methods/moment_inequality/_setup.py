@@ -9,10 +9,14 @@ from numpy.typing import ArrayLike
 
 from mcsim.errors import InputError
 from mcsim.methods._inputs import Array, Seed, as_matrix, check_choice
-from mcsim.methods.moment_inequality._conditioning import Conditioning, Instruments, format_numbers
+from mcsim.methods.moment_inequality._conditioning import (
+    Conditioning,
+    CubeInstruments,
+    format_numbers,
+)
 from mcsim.methods.moment_inequality._decision import decide
 from mcsim.methods.moment_inequality._evaluation import Evaluation, InstrumentedMoments
-from mcsim.methods.moment_inequality._options import KINDS, Kind, Options
+from mcsim.methods.moment_inequality._options import KINDS, Kind, StatisticOptions
 from mcsim.methods.moment_inequality._randomness import Randomness
 
 MomentFunction: TypeAlias = Callable[[Any], ArrayLike]
@@ -31,7 +35,7 @@ _LABELS = {
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class MomentDecision:
     """One test's numbers; `silent` lists the moments that are zero in the whole window."""
 
     statistic: float
@@ -47,7 +51,7 @@ class Setup:
     def __init__(
         self,
         conditioning: Conditioning,
-        options: Options,
+        options: StatisticOptions,
         *,
         kind: Kind,
         resolution: int | None,
@@ -63,7 +67,9 @@ class Setup:
         self.resolution = conditioning.resolution(resolution)
         self.bandwidth = conditioning.bandwidth(bandwidth_scale, bandwidth)
         kernel_weights = conditioning.kernel_weights(self.bandwidth)
-        self._instruments = Instruments(kernel_weights, *conditioning.partition(self.resolution))
+        self._instruments = CubeInstruments(
+            kernel_weights, *conditioning.partition(self.resolution)
+        )
         self.n_window = int(np.count_nonzero(kernel_weights))
         self.cautions = conditioning.cautions(self.bandwidth, self.resolution, self.n_window)
         self.variant = (
@@ -72,7 +78,7 @@ class Setup:
             f"{_LABELS[options.simulation]} draws"
         )
 
-    def test(self, moments: ArrayLike, level: float) -> Outcome:
+    def test(self, moments: ArrayLike, level: float) -> MomentDecision:
         """Test moments of shape (n, k)."""
         matrix = as_moments(moments, self.n)
         instrumented = InstrumentedMoments(matrix, self._instruments)
@@ -80,7 +86,7 @@ class Setup:
         statistic = float(evaluation.statistics[self._kind])
         simulated = evaluation.simulate(self.randomness)[self._kind]
         silent = np.flatnonzero(~instrumented.sample.values.any(axis=0)).tolist()
-        return Outcome(statistic, *decide(statistic, simulated, level), evaluation, silent)
+        return MomentDecision(statistic, *decide(statistic, simulated, level), evaluation, silent)
 
     def description(self) -> dict[str, Any]:
         """The fields that a test's result and a confidence set have in common."""

@@ -11,7 +11,7 @@ from mcsim.methods._studies import (
     sample_field,
     side_by_side,
 )
-from mcsim.methods.moment_inequality._conditioning import Conditioning, Instruments
+from mcsim.methods.moment_inequality._conditioning import Conditioning, CubeInstruments
 from mcsim.methods.moment_inequality._cubes import Cubes, Indices
 from mcsim.methods.moment_inequality._decision import decide
 from mcsim.methods.moment_inequality._evaluation import Evaluation, InstrumentedMoments
@@ -20,9 +20,9 @@ from mcsim.methods.moment_inequality._options import (
     Aggregate,
     Critical,
     Kind,
-    Options,
     Shift,
     Simulation,
+    StatisticOptions,
 )
 from mcsim.methods.moment_inequality._randomness import Randomness, Singles
 from mcsim.methods.moment_inequality._setup import as_moments
@@ -30,7 +30,7 @@ from mcsim.protocol import shared
 
 __all__ = ["moment_inequality"]
 
-_checked_options = lru_cache(maxsize=256, typed=True)(Options)
+_checked_options = lru_cache(maxsize=256, typed=True)(StatisticOptions)
 
 
 @shared("hypothesis", "kind", "alpha", "resolution", "bandwidth_scale", "gms_scale", "epsilon")
@@ -95,7 +95,7 @@ class _Tests:
         self._results: dict[tuple[object, ...], tuple[list[float], Singles]] = {}
 
     def simulate(
-        self, hypothesis: str, resolution: int | None, width: float, options: Options
+        self, hypothesis: str, resolution: int | None, width: float, options: StatisticOptions
     ) -> tuple[list[float], Singles]:
         """CvM and KS, and their draws of shape (2, draws)."""
         key = hypothesis, resolution, width
@@ -122,10 +122,10 @@ class _Tests:
             self._moments[hypothesis] = as_moments(values, self._conditioning.n)
         return self._moments[hypothesis]
 
-    def _instruments(self, resolution: int | None, width: float) -> Instruments:
+    def _instruments(self, resolution: int | None, width: float) -> CubeInstruments:
         conditioning = self._conditioning
         if width not in self._kernel_weights:
             self._kernel_weights[width] = conditioning.kernel_weights(conditioning.bandwidth(width))
         if resolution not in self._partitions:
             self._partitions[resolution] = conditioning.partition(resolution)
-        return Instruments(self._kernel_weights[width], *self._partitions[resolution])
+        return CubeInstruments(self._kernel_weights[width], *self._partitions[resolution])

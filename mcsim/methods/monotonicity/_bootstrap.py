@@ -15,7 +15,7 @@ _DRAWS_PER_VECTOR = 8  # blocks of a multiple of this keep the statistic's loads
 
 
 @dataclass(frozen=True)
-class Bootstrap:
+class BootstrapResult:
     """D, B, J and the p-value, each (settings,); J* (draws, settings)."""
 
     distance: Array
@@ -31,7 +31,7 @@ def bootstrap(
     model: NullModel,
     draws: int,
     rng: np.random.Generator,
-) -> Bootstrap:
+) -> BootstrapResult:
     """Steps 3 to 5 of section 2.4. The random draws do not depend on the weighting."""
     draws = check_count("draws", draws)
     n = len(y)
@@ -49,7 +49,7 @@ def bootstrap(
         means = weighting.means(*model.resample(seeds[block], cells[block]))
         drawn[block] = np.subtract(*distance_and_bias(means, weighting.starts))
 
-    return Bootstrap(
+    return BootstrapResult(
         distance=distance / n**4,
         bias=bias / n**4,
         statistic=statistic / n**4,

@@ -95,7 +95,7 @@ class Basis:
 
 
 @dataclass(frozen=True, eq=False)
-class Curve:
+class SieveFunction:
     """A function in the sieve, called as ``h(x)`` or ``h(x, derivative=1)``."""
 
     basis: Basis
@@ -108,7 +108,7 @@ class Curve:
         return values
 
 
-class Data:
+class SieveData:
     """One checked sample, which builds each basis once however many fits use it."""
 
     def __init__(self, y: ArrayLike, x: ArrayLike, z: ArrayLike) -> None:

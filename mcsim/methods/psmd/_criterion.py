@@ -12,7 +12,7 @@ import numpy as np
 from mcsim.errors import InputError
 from mcsim.methods._inputs import Array
 from mcsim.methods._weights import Resampling, draw_weights
-from mcsim.methods.psmd._bases import Basis, Curve
+from mcsim.methods.psmd._bases import Basis, SieveFunction
 
 _WEIGHTS_PER_BLOCK = 2**15  # bounds the memory of a bootstrap
 
@@ -85,9 +85,9 @@ class Criterion(ABC):
         """A rough standard error of ``gradient @ b``, which sets the scale of a search."""
 
     @property
-    def curve(self) -> Curve:
+    def curve(self) -> SieveFunction:
         """The estimate of h."""
-        return Curve(self.basis, self.coefficients)
+        return SieveFunction(self.basis, self.coefficients)
 
     @cached_property
     def solution(self) -> Solution:
@@ -123,7 +123,7 @@ class Criterion(ABC):
 
 
 @dataclass(frozen=True)
-class Bootstrap:
+class BootstrapPlan:
     """How to draw the weights of section 5. Both kinds have variance 1."""
 
     draws: int

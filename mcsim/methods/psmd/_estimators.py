@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
 
-from mcsim.methods.psmd._bases import Data, SieveKind, Specification, specify
+from mcsim.methods.psmd._bases import SieveData, SieveKind, Specification, specify
 from mcsim.methods.psmd._criterion import Criterion
 from mcsim.methods.psmd._fit import SieveFit
 from mcsim.methods.psmd._mean import Weighting, mean_criterion
@@ -82,7 +82,7 @@ def npiv(
     spec = specify(
         sieve, dim, instruments, instrument_dim, penalty, penalty_derivatives, penalty_interval
     )
-    data = Data(y, x, z)
+    data = SieveData(y, x, z)
     criterion = mean_criterion(data, spec, weighting, variance_ridge)
     return _describe(f"Nonparametric IV, {weighting} weighting", data, spec, criterion)
 
@@ -139,12 +139,12 @@ def npqiv(
     spec = specify(
         sieve, dim, instruments, instrument_dim, penalty, penalty_derivatives, penalty_interval
     )
-    data = Data(y, x, z)
+    data = SieveData(y, x, z)
     criterion = quantile_criterion(data, spec, quantile, polish)
     return _describe(f"Nonparametric quantile IV, quantile {quantile:g}", data, spec, criterion)
 
 
-def _describe(method: str, data: Data, spec: Specification, criterion: Criterion) -> SieveFit:
+def _describe(method: str, data: SieveData, spec: Specification, criterion: Criterion) -> SieveFit:
     return SieveFit(
         method=method,
         n=data.n,

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from mcsim.errors import InputError
 from mcsim.methods._inputs import Array, as_floats, check_count, check_number
-from mcsim.methods.psmd._bases import Basis, Curve
+from mcsim.methods.psmd._bases import Basis, SieveFunction
 
 Weight: TypeAlias = Callable[[Array], ArrayLike]
 FunctionalName: TypeAlias = Literal[
@@ -87,7 +87,9 @@ class Functional:
     _bind: Callable[[tuple[str, ...], Basis], Parameter] = field(repr=False)
 
 
-FunctionalLike: TypeAlias = Functional | Callable[[Curve], ArrayLike] | Sequence["FunctionalLike"]
+FunctionalLike: TypeAlias = (
+    Functional | Callable[[SieveFunction], ArrayLike] | Sequence["FunctionalLike"]
+)
 
 
 def value(at: ArrayLike) -> Functional:
@@ -132,7 +134,7 @@ def quadratic(lower: float, upper: float, *, weight: Weight | None = None) -> Fu
     return Functional((name,), partial(_bind_quadratic, interval, weight))
 
 
-def bind(functional: FunctionalLike, curve: Curve) -> Parameter:
+def bind(functional: FunctionalLike, curve: SieveFunction) -> Parameter:
     """The functional as a function of the coefficients of a fitted curve."""
     if isinstance(functional, Functional):
         return functional._bind(functional.names, curve.basis)
@@ -209,9 +211,13 @@ def _bind_quadratic(
     return Nonlinear(names, linearise)
 
 
-def _bind_function(function: Callable[[Curve], ArrayLike], curve: Curve) -> Nonlinear:
+def _bind_function(
+    function: Callable[[SieveFunction], ArrayLike], curve: SieveFunction
+) -> Nonlinear:
     def evaluate(coefficients: Array) -> Array:
-        return np.array(function(Curve(curve.basis, coefficients)), dtype=np.float64).ravel()
+        return np.array(
+            function(SieveFunction(curve.basis, coefficients)), dtype=np.float64
+        ).ravel()
 
     step = _difference_step(curve)
     nudges = step * np.eye(curve.coefficients.size)
@@ -230,7 +236,7 @@ def _bind_function(function: Callable[[Curve], ArrayLike], curve: Curve) -> Nonl
     return Nonlinear(tuple(f"{name}(h){suffix}" for suffix in suffixes), linearise)
 
 
-def _difference_step(curve: Curve) -> float:
+def _difference_step(curve: SieveFunction) -> float:
     """The step in a coefficient that balances the two errors of a central difference.
 
     A functional bends on the scale of the curve's spread, but is rounded on that of its size.

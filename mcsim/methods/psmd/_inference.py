@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from mcsim.errors import InputError
 from mcsim.methods._inputs import Array, Seed, as_floats, check_choice, check_count, check_number
 from mcsim.methods._weights import Resampling
-from mcsim.methods.psmd._criterion import Bootstrap, Criterion
+from mcsim.methods.psmd._criterion import BootstrapPlan, Criterion
 from mcsim.methods.psmd._functionals import Parameter, check_full_rank
 from mcsim.methods.psmd._results import Intervals, SieveTest, unwrap
 from mcsim.methods.psmd._sqlr import Profile
@@ -30,13 +30,13 @@ _DEFAULT_DRAWS = 999
 
 def plan_bootstrap(
     draws: int | None, weights: Resampling, rng: Seed, *, needed: bool = False
-) -> Bootstrap | None:
+) -> BootstrapPlan | None:
     """The bootstrap that was asked for, or that is needed because no limit law applies."""
     check_choice("weights", weights, get_args(Resampling))
     if draws is None and not needed:
         return None
     draws = _DEFAULT_DRAWS if draws is None else check_count("draws", draws)
-    return Bootstrap(draws, weights, np.random.default_rng(rng))
+    return BootstrapPlan(draws, weights, np.random.default_rng(rng))
 
 
 def wald_test(
@@ -44,7 +44,7 @@ def wald_test(
     parameter: Parameter,
     null: ArrayLike,
     variance: Variance | None,
-    bootstrap: Bootstrap | None,
+    bootstrap: BootstrapPlan | None,
     bootstrap_statistic: BootstrapStatistic,
     *,
     signed: bool,
@@ -81,7 +81,7 @@ def wald_test(
 
 
 def sqlr_tests(
-    profile: Profile, nulls: Sequence[ArrayLike], bootstrap: Bootstrap | None
+    profile: Profile, nulls: Sequence[ArrayLike], bootstrap: BootstrapPlan | None
 ) -> list[SieveTest]:
     """The SQLR test of each null. One set of draws serves them all."""
     streams = tee(profile.bootstrap(bootstrap) if bootstrap else (), len(nulls))
@@ -92,7 +92,7 @@ def sqlr_tests(
 
 
 def _sqlr_test(
-    profile: Profile, null: ArrayLike, bootstrap: Bootstrap | None, draws: Iterable[float]
+    profile: Profile, null: ArrayLike, bootstrap: BootstrapPlan | None, draws: Iterable[float]
 ) -> SieveTest:
     values = _as_null(profile.parameter, null)
     rise = profile.rise(values)
@@ -127,7 +127,7 @@ def wald_intervals(
     parameter: Parameter,
     confidence: float,
     variance: Variance | None,
-    bootstrap: Bootstrap | None,
+    bootstrap: BootstrapPlan | None,
     bootstrap_statistic: BootstrapStatistic,
 ) -> Intervals:
     """Symmetric intervals around each entry's estimate."""
@@ -153,7 +153,7 @@ def wald_intervals(
 
 
 def sqlr_intervals(
-    criterion: Criterion, parameter: Parameter, confidence: float, bootstrap: Bootstrap | None
+    criterion: Criterion, parameter: Parameter, confidence: float, bootstrap: BootstrapPlan | None
 ) -> Intervals:
     """For each entry, the smallest interval that holds the confidence set (2.17)."""
     confidence = check_number("confidence", confidence, above=0, below=1)

@@ -11,7 +11,7 @@ from mcsim.errors import InputError
 from mcsim.methods._inputs import Array, check_choice, check_number
 from mcsim.methods._jit import few, kernel
 from mcsim.methods._linalg import dot, invert, project, solve, weighted_products
-from mcsim.methods.psmd._bases import Data, Specification
+from mcsim.methods.psmd._bases import SieveData, Specification
 from mcsim.methods.psmd._criterion import Criterion, Restriction
 
 Weighting: TypeAlias = Literal["identity", "optimal"]
@@ -97,7 +97,7 @@ class MeanCriterion(Criterion):
 
 
 def mean_criterion(
-    data: Data, spec: Specification, weighting: Weighting, variance_ridge: float | None
+    data: SieveData, spec: Specification, weighting: Weighting, variance_ridge: float | None
 ) -> MeanCriterion:
     """Build and minimise the criterion; see `npiv` for the options."""
     check_choice("weighting", weighting, get_args(Weighting))

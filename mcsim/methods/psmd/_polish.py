@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from mcsim.methods._inputs import Array
 from mcsim.methods._jit import few, kernel
 from mcsim.methods._linalg import add_multiple, combine, diagonalise, dot, project
-from mcsim.methods.psmd._smooth import Problem, penalty_along
+from mcsim.methods.psmd._smooth import SmoothedProblem, penalty_along
 
 _REACH = 2.0  # of a search on either side, in standard errors
 _SHORTEST = 1e-7  # a shorter interval may be an artefact of rounding
@@ -21,7 +21,7 @@ _MAX_CYCLES = 50
 
 
 @kernel
-def distance_at(problem: Problem, t: Array) -> float:
+def distance_at(problem: SmoothedProblem, t: Array) -> float:
     """L without its penalty at t (m,); NaN if a singular system has left t so."""
     y, design, instruments, _, _, quantile = problem
     if t.size and not math.isfinite(t[0]):
@@ -63,7 +63,7 @@ def principal_axes(design: Array, curvature: Array, axes: Array, changes: Array)
 
 
 @kernel
-def polish(problem: Problem, directions: Array, changes: Array, t: Array) -> None:
+def polish(problem: SmoothedProblem, directions: Array, changes: Array, t: Array) -> None:
     """Move t (m,) until none of the directions (count, m) lowers L.
 
     changes (count, n) is ``directions @ design``.

@@ -17,10 +17,10 @@ from mcsim.errors import InputError
 from mcsim.methods._inputs import Array, check_choice, check_number, warn
 from mcsim.methods._linalg import invert
 from mcsim.methods._sieves import interpolate
-from mcsim.methods.psmd._bases import Data, Specification
+from mcsim.methods.psmd._bases import SieveData, Specification
 from mcsim.methods.psmd._criterion import Criterion, Restriction
 from mcsim.methods.psmd._polish import distance_at, polish, principal_axes
-from mcsim.methods.psmd._smooth import Problem, minimise_smoothed
+from mcsim.methods.psmd._smooth import SmoothedProblem, minimise_smoothed
 
 Polish: TypeAlias = Literal["axes", "pairs", "none"]
 
@@ -46,10 +46,10 @@ class QuantileCriterion(Criterion):
         return (self.y <= coefficients @ self.basis.values).astype(np.float64) - self.quantile
 
     @cached_property
-    def _problem(self) -> Problem:
+    def _problem(self) -> SmoothedProblem:
         tilt = np.zeros(len(self.penalty))
         design = self.basis.values
-        return Problem(self.y, design, self.instruments, self.penalty, tilt, self.quantile)
+        return SmoothedProblem(self.y, design, self.instruments, self.penalty, tilt, self.quantile)
 
     @cached_property
     def _unrestricted(self) -> tuple[Array, Array]:
@@ -92,17 +92,19 @@ class QuantileCriterion(Criterion):
     def pilot_se(self, gradient: Array) -> float:
         return sqrt(gradient @ self.inverse_curvature @ gradient)
 
-    def _restricted_problem(self, restriction: Restriction, target: Array) -> Problem:
+    def _restricted_problem(self, restriction: Restriction, target: Array) -> SmoothedProblem:
         lift, free, design = restriction.frame
         anchor, pull = target @ lift, free @ self.penalty
         y = self.y - anchor @ self.basis.values
-        return Problem(y, design, self.instruments, pull @ free.T, pull @ anchor, self.quantile)
+        return SmoothedProblem(
+            y, design, self.instruments, pull @ free.T, pull @ anchor, self.quantile
+        )
 
-    def _least_distance(self, problem: Problem) -> float:
+    def _least_distance(self, problem: SmoothedProblem) -> float:
         t = self._search(problem)[0] if len(problem.design) else np.empty(0)
         return distance_at(problem, t)
 
-    def _search(self, problem: Problem) -> tuple[Array, Array]:
+    def _search(self, problem: SmoothedProblem) -> tuple[Array, Array]:
         """The minimiser (m,) of a problem, and the curvature (m, m) of its smoothed version."""
         precision = self.quantile * (1 - self.quantile) / self.scale**2
         t, curvature = minimise_smoothed(problem, self.shift, precision, self.bandwidth)
@@ -127,7 +129,7 @@ def _with_diagonals(axes: Array) -> Array:
 
 
 def quantile_criterion(
-    data: Data, spec: Specification, quantile: float, polish: Polish
+    data: SieveData, spec: Specification, quantile: float, polish: Polish
 ) -> QuantileCriterion:
     """Build and minimise the criterion; see `npqiv` for the options."""
     quantile = check_number("quantile", quantile, above=0, below=1)

@@ -25,7 +25,7 @@ _WIDENINGS = (4.0, 2.0, 1.0)
 _WHOLE_VECTORS = 16  # loops over a multiple of this many numbers leave no slow remainder
 
 
-class Problem(NamedTuple):
+class SmoothedProblem(NamedTuple):
     """The arrays of L."""
 
     y: Array  # (n,)
@@ -37,7 +37,7 @@ class Problem(NamedTuple):
 
 
 def minimise_smoothed(
-    problem: Problem, shift: float, precision: float, bandwidth: float
+    problem: SmoothedProblem, shift: float, precision: float, bandwidth: float
 ) -> tuple[Array, Array]:
     """A minimum (m,) of L_h as h falls to the bandwidth, and half its Hessian (m, m)."""
     problem = _without_idle_rows(problem)
@@ -49,7 +49,7 @@ def minimise_smoothed(
     return t, curvature
 
 
-def _without_idle_rows(problem: Problem) -> Problem:
+def _without_idle_rows(problem: SmoothedProblem) -> SmoothedProblem:
     """The same L from only the observations with weight; a resample leaves out over a third."""
     y, design, instruments, penalty, tilt, quantile = problem
     kept = np.empty(y.size, np.uintp)
@@ -57,7 +57,7 @@ def _without_idle_rows(problem: Problem) -> Problem:
     m, width = len(design), -(-count // _WHOLE_VECTORS) * _WHOLE_VECTORS
     rows = np.empty((1 + m + len(instruments), width))
     _gather(y, design, instruments, kept[:count], rows)
-    return Problem(rows[0], rows[1 : 1 + m], rows[1 + m :], penalty, tilt, quantile)
+    return SmoothedProblem(rows[0], rows[1 : 1 + m], rows[1 + m :], penalty, tilt, quantile)
 
 
 @kernel
@@ -88,7 +88,7 @@ def _gather(
 
 
 @kernel
-def _linear_start(problem: Problem, shift: float, precision: float, t: Array) -> None:
+def _linear_start(problem: SmoothedProblem, shift: float, precision: float, t: Array) -> None:
     """Set t (m,) to the minimiser of precision |instruments @ (shift - gap)|^2 + the penalty."""
     y, design, instruments, penalty, tilt, _ = problem
     m = t.size
@@ -110,7 +110,7 @@ def _linear_start(problem: Problem, shift: float, precision: float, t: Array) ->
 
 
 @kernel
-def _descend(problem: Problem, bandwidth: float, t: Array, curvature: Array) -> None:
+def _descend(problem: SmoothedProblem, bandwidth: float, t: Array, curvature: Array) -> None:
     """Move t (m,) to a minimum of L_h, and leave half its Gauss-Newton Hessian in curvature."""
     y, design, instruments, penalty, tilt, quantile = problem
     m, n = design.shape

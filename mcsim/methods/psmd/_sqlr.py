@@ -6,7 +6,7 @@ from math import inf, sqrt
 import numpy as np
 
 from mcsim.methods._inputs import Array
-from mcsim.methods.psmd._criterion import Bootstrap, Criterion, Restriction, Solution
+from mcsim.methods.psmd._criterion import BootstrapPlan, Criterion, Restriction, Solution
 from mcsim.methods.psmd._functionals import Linear, Nonlinear, Parameter, check_full_rank
 from mcsim.methods.psmd._mean import MeanCriterion
 from mcsim.methods.psmd._quantile import QuantileCriterion
@@ -46,7 +46,7 @@ class Profile:
         solution = self.restricted(criterion, null)
         return inf if solution is None else solution.distance - criterion.solution.distance
 
-    def bootstrap(self, bootstrap: Bootstrap) -> Iterator[float]:
+    def bootstrap(self, bootstrap: BootstrapPlan) -> Iterator[float]:
         """Draws of the SQLR (2.14), whose null is the estimate."""
         for rise in self._reweighted_rises(bootstrap.draw(self.criterion.y.size)):
             yield max(rise, 0.0)

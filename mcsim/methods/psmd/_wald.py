@@ -7,7 +7,7 @@ import numpy as np
 
 from mcsim.errors import InputError
 from mcsim.methods._inputs import Array, check_choice, warn
-from mcsim.methods.psmd._criterion import Bootstrap, Criterion
+from mcsim.methods.psmd._criterion import BootstrapPlan, Criterion
 from mcsim.methods.psmd._functionals import Parameter
 from mcsim.methods.psmd._mean import MeanCriterion
 from mcsim.methods.psmd._sqlr import Profile
@@ -70,7 +70,10 @@ def _warn_not_positive() -> None:
 
 
 def bootstrap_differences(
-    criterion: Criterion, parameter: Parameter, statistic: BootstrapStatistic, bootstrap: Bootstrap
+    criterion: Criterion,
+    parameter: Parameter,
+    statistic: BootstrapStatistic,
+    bootstrap: BootstrapPlan,
 ) -> Iterator[tuple[Array, Array]]:
     """For each draw, the change in the estimate (d,) and the covariance (d, d) that scales it."""
     check_choice("bootstrap_statistic", statistic, get_args(BootstrapStatistic))

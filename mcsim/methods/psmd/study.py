@@ -23,7 +23,7 @@ from mcsim.methods._studies import model_fields, side_by_side
 from mcsim.methods._weights import Resampling
 from mcsim.methods.psmd import _functionals as functionals
 from mcsim.methods.psmd import _inference as inference
-from mcsim.methods.psmd._bases import Basis, Data, SieveKind, Specification, specify
+from mcsim.methods.psmd._bases import Basis, SieveData, SieveKind, Specification, specify
 from mcsim.methods.psmd._criterion import Criterion
 from mcsim.methods.psmd._functionals import OVER_AN_INTERVAL, Functional, FunctionalName, Parameter
 from mcsim.methods.psmd._mean import MeanCriterion, Weighting, mean_criterion
@@ -61,7 +61,7 @@ def estimate(
     spec = specify(
         sieve, dim, instruments, instrument_dim, penalty, penalty_derivatives, penalty_interval
     )
-    criterion = _fit(Data(*model_fields(sample)), spec, quantile, weighting, polish)
+    criterion = _fit(SieveData(*model_fields(sample)), spec, quantile, weighting, polish)
     parameter = functionals.bind(_functional(functional, _frozen(at)), criterion.curve)
     values, _ = parameter.linearise(criterion.coefficients)
     return {"estimate": float(values[0]), "distance": criterion.solution.distance}
@@ -96,7 +96,7 @@ def sqlr_test(
     spec = specify(
         sieve, dim, instruments, instrument_dim, penalty, penalty_derivatives, penalty_interval
     )
-    data = Data(*model_fields(sample))
+    data = SieveData(*model_fields(sample))
     criterion = _fit(data, spec, quantile, weighting, polish)
     parameter = functionals.bind(_functional(functional, _frozen(at)), criterion.curve)
     bootstrap = inference.plan_bootstrap(draws, weights, rng, needed=not criterion.is_optimal)
@@ -140,7 +140,7 @@ def t_test(
     polish: Polish = "axes",
 ) -> dict[str, Array]:
     """The two-sided sieve t test: `estimate`, `se`, `statistic` and `pvalue`."""
-    data, where = Data(*model_fields(sample)), _frozen(at)
+    data, where = SieveData(*model_fields(sample)), _frozen(at)
     roughness = _frozen(penalty_derivatives), _frozen(penalty_interval)
     fits: dict[tuple[Any, ...], Criterion] = {}
     parameters: dict[tuple[Basis, str], Parameter] = {}
@@ -180,7 +180,7 @@ def _normal_t_test(
 
 
 def _fit(
-    data: Data,
+    data: SieveData,
     spec: Specification,
     quantile: float | None,
     weighting: Weighting,

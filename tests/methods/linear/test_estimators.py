@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mcsim.errors import InputError, McsimWarning
-from mcsim.methods._instruments import Instruments
+from mcsim.methods._instruments import DistinctInstruments
 from mcsim.methods.linear import esc6, liml, mmd, ols, study, tsls
 from mcsim.methods.linear._angular import angular_product
 from tests.methods.linear import plain
@@ -72,7 +72,7 @@ def test_kernel_products_equal_the_matrices(columns, decimals, monkeypatch):
     monkeypatch.setattr("mcsim.methods._instruments._BLOCK_ENTRIES", 100)
     rng = np.random.default_rng(columns)
     z, values = rng.standard_normal((45, columns)).round(decimals), rng.standard_normal((45, 3))
-    instruments = Instruments.of(z)
+    instruments = DistinctInstruments.of(z)
     assert_allclose(instruments.distance_product(values), -plain.distance_kernel(z) @ values, 1e-8)
     assert_allclose(angular_product(instruments, values), plain.angular_kernel(z) @ values, 1e-8)
 

@@ -11,9 +11,9 @@ from mcsim.methods.moment_inequality import (
     quantile_selection_moments,
     treatment_effect_moments,
 )
-from mcsim.methods.moment_inequality._conditioning import Conditioning, Instruments
+from mcsim.methods.moment_inequality._conditioning import Conditioning, CubeInstruments
 from mcsim.methods.moment_inequality._evaluation import Evaluation, InstrumentedMoments
-from mcsim.methods.moment_inequality._options import Options
+from mcsim.methods.moment_inequality._options import StatisticOptions
 
 FOLDER = Path(__file__).parent / "cases"
 CASES = json.loads((FOLDER / "expected.json").read_text())["cases"]
@@ -87,9 +87,9 @@ def test_matches_the_case_cube_by_cube(case):
     moments, x, z = data_of(case)
     exact, conditioning = case["exact"], Conditioning(x, z, case["z0"])
     weights = conditioning.kernel_weights(conditioning.bandwidth(1.0))
-    instruments = Instruments(weights, *conditioning.partition(case["settings"]["r1"]))
+    instruments = CubeInstruments(weights, *conditioning.partition(case["settings"]["r1"]))
     instrumented = InstrumentedMoments(moments, instruments)
-    options = Options(**options_of(case, moments.shape[1]))
+    options = StatisticOptions(**options_of(case, moments.shape[1]))
     evaluation = Evaluation(instrumented, options)
     shifts = evaluation.shifts / np.sqrt(instrumented.sample.variances + options.epsilon)
 

@@ -5,11 +5,11 @@ import pytest
 from scipy.special import ndtr
 
 from mcsim.methods.moment_inequality import _evaluation, _randomness
-from mcsim.methods.moment_inequality._conditioning import Conditioning, Instruments
+from mcsim.methods.moment_inequality._conditioning import Conditioning, CubeInstruments
 from mcsim.methods.moment_inequality._decision import decide
 from mcsim.methods.moment_inequality._evaluation import Evaluation, InstrumentedMoments
 from mcsim.methods.moment_inequality._gaussian import simulate_process
-from mcsim.methods.moment_inequality._options import Options
+from mcsim.methods.moment_inequality._options import StatisticOptions
 from mcsim.methods.moment_inequality._randomness import Randomness
 from mcsim.methods.moment_inequality._statistic import qlr_statistics
 from tests.methods.moment_inequality import plain
@@ -46,9 +46,9 @@ def fast_and_plain(shape, *, simulation="gaussian", **choices):
         "gms_scale": 0.7,
         "epsilon": 0.03,
     } | choices
-    instruments = Instruments(weights, *Conditioning(x, None, None).partition(resolution))
+    instruments = CubeInstruments(weights, *Conditioning(x, None, None).partition(resolution))
     instrumented = InstrumentedMoments(moments, instruments)
-    evaluation = Evaluation(instrumented, Options(simulation=simulation, **choices))
+    evaluation = Evaluation(instrumented, StatisticOptions(simulation=simulation, **choices))
     expected = plain.Test(moments, x, weights, resolution=resolution, **choices)
     return instrumented, evaluation, expected
 
