@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mcsim.errors import InputError, McsimWarning, unknown
+from mcsim.errors import InputError, McsimWarning, RowError, unknown
 
 Array: TypeAlias = NDArray[np.float64]
 Seed: TypeAlias = np.random.Generator | int | None
@@ -31,9 +31,10 @@ def as_floats(name: str, values: ArrayLike, *, allow_missing: bool = False) -> A
     bad = np.isinf(array) if allow_missing else ~np.isfinite(array)
     if np.count_nonzero(bad):  # several times quicker than any() on small arrays
         row = np.argwhere(np.atleast_1d(bad))[0][0]
-        raise InputError(
-            f"{name} has {bad.sum()} missing or infinite value(s), the first at index {row}; "
-            "drop or mend those rows"
+        raise RowError(
+            f"{name} has {bad.sum()} missing or infinite value(s), the first",
+            row,
+            "; drop or mend those rows",
         )
     return array
 

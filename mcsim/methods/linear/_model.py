@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcsim.errors import InputError
+from mcsim.errors import InputError, RowError
 from mcsim.methods._inputs import (
     Array,
     as_matrix,
@@ -133,9 +133,11 @@ def _inflated(residuals: Array, q: Array, variance: Variance) -> Array:
         return residuals * float(np.sqrt(n / (n - p - 1)))
     room = 1 - 1 / n - np.sum(q**2, axis=1)
     if room.min() < NEGLIGIBLE:
-        raise InputError(
-            f"the row at index {room.argmin()} has leverage 1, as when a dummy marks it alone, "
-            f"so {variance} is undefined; drop that row or use variance='hc1'"
+        raise RowError(
+            "the row",
+            int(room.argmin()),
+            " has leverage 1, as when a dummy marks it alone, "
+            f"so {variance} is undefined; drop that row or use variance='hc1'",
         )
     inflated: Array = residuals / (np.sqrt(room) if variance == "hc2" else room)
     return inflated

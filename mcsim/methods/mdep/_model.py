@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias, get_args
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mcsim.errors import InputError
+from mcsim.errors import InputError, RowError
 from mcsim.methods._inputs import (
     Array,
     as_matrix,
@@ -93,7 +93,8 @@ def _transformed(y: Array, link: Link) -> Array:
 
 def _require(holds: NDArray[np.bool_], rule: str) -> None:
     if not holds.all():
-        raise InputError(
-            f"{rule}, which fails in {np.sum(~holds)} row(s), the first at index "
-            f"{holds.argmin()}; drop those rows or choose another link"
+        raise RowError(
+            f"{rule}, which fails in {np.sum(~holds)} row(s), the first",
+            int(holds.argmin()),
+            "; drop those rows or choose another link",
         )

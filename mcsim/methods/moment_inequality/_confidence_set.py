@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcsim.errors import InputError
+from mcsim.errors import InputError, RowError
 from mcsim.methods._inputs import Array, Seed, as_floats, check_number, check_same_index, warn
 from mcsim.methods._results import ConfidenceSet
 from mcsim.methods._summary import format_facts
@@ -142,6 +142,9 @@ def moment_inequality_confidence_set(
             matrix = moments(theta)
             check_same_index(moments=matrix, x=x, z=z)
             outcome = setup.test(matrix, 1 - confidence)
+        except RowError as error:
+            before = f"at theta = {format_numbers(theta)}: {error.before}"
+            raise RowError(before, error.row, error.after) from None
         except InputError as error:
             raise InputError(f"at theta = {format_numbers(theta)}: {error}") from None
         numbers[:, index] = outcome.statistic, outcome.critical_value, outcome.pvalue

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mcsim.errors import InputError
+from mcsim.errors import InputError, RowError
 from mcsim.methods._inputs import (
     Array,
     as_floats,
@@ -71,9 +71,10 @@ def quantile_selection_moments(
     quantile = check_number("quantile", quantile, above=0, below=1)
     lost = seen & np.isnan(outcome)
     if lost.any():
-        raise InputError(
-            f"y is missing in {lost.sum()} selected row(s), the first at index {lost.argmax()}; "
-            "set selected to 0 there"
+        raise RowError(
+            f"y is missing in {lost.sum()} selected row(s), the first",
+            int(lost.argmax()),
+            "; set selected to 0 there",
         )
     below, above, unseen = instrument <= x0, instrument >= x0, ~seen
 
@@ -138,7 +139,5 @@ def _as_indicator(name: str, values: ArrayLike) -> NDArray[np.bool_]:
     indicator: NDArray[np.bool_] = numbers == 1
     other = numbers != indicator
     if other.any():
-        raise InputError(
-            f"{name} must be 0 or 1, but is {numbers[other][0]:g} at index {other.argmax()}"
-        )
+        raise RowError(f"{name} must be 0 or 1, but is {numbers[other][0]:g}", int(other.argmax()))
     return indicator
