@@ -143,9 +143,9 @@ def check_number(
     raise InputError(f"{name} must be a finite number{wanted}, not {value!r}")
 
 
-def warn(message: str) -> None:
-    """Issue a `McsimWarning`."""
-    warnings.warn(message, McsimWarning, stacklevel=3)
+def warn(message: str, *, wrappers: int = 0) -> None:
+    """Issue a `McsimWarning` at the line that called the caller, past any `wrappers` around it."""
+    warnings.warn(message, McsimWarning, stacklevel=3 + wrappers)
 
 
 def _real_and_unmasked(values: ArrayLike) -> ArrayLike:

@@ -1,12 +1,79 @@
-"""What the families' methods for studies share."""
+"""Helpers for study forms, which take a simulated sample and return a dict of numbers."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from inspect import Parameter, signature
 from typing import Any
+
+import numpy as np
 
 from mcsim.errors import InputError
 from mcsim.methods._inputs import check_count, check_number
 from mcsim.methods._regression import Coefficients, t_test
 from mcsim.methods._results import HypothesisTest
+from mcsim.methods._signatures import options_from
+
+
+def study_form(
+    method: Callable[..., Coefficients | HypothesisTest],
+    target: str,
+    doc: str,
+    *,
+    without: Sequence[str] = (),
+    defaults: Mapping[str, Any] | None = None,
+) -> Callable[..., dict[str, float]]:
+    """The study form of an estimator or a test that shares no work among settings.
+
+    The method's positional parameters are read from the sample by name, and may be absent if they
+    have a default. Its keyword-only parameters are the form's options. A test gives `statistic`
+    and `pvalue`. An estimator, which is annotated to return `Coefficients`, takes `coefficient`
+    and `null_value` in place of `confidence`, and gives `coefficient_outputs`.
+
+    Parameters
+    ----------
+    method
+        The function that users call on their own data.
+    target
+        The module and the name to which the form is assigned. Pickle finds it by these.
+    doc
+        The form's docstring.
+    without, defaults
+        The options that a study cannot set, and the defaults that differ from the method's.
+    """
+    declared = signature(method)
+    takes_rng = "rng" in declared.parameters
+    is_required = {}
+    for name, parameter in declared.parameters.items():
+        if parameter.kind is Parameter.POSITIONAL_OR_KEYWORD:
+            is_required[name] = parameter.default is Parameter.empty
+
+    def run(sample: Any, rng: np.random.Generator, options: dict[str, Any]) -> Any:
+        data = [sample_field(sample, name, required=need) for name, need in is_required.items()]
+        if takes_rng:
+            options["rng"] = rng
+        return method(*data, **options)
+
+    def test(sample: Any, rng: np.random.Generator, **options: Any) -> dict[str, float]:
+        return outputs_of(run(sample, rng, options))
+
+    def estimator(
+        sample: Any,
+        rng: np.random.Generator,
+        *,
+        coefficient: int = 0,
+        null_value: float = 0.0,
+        **options: Any,
+    ) -> dict[str, float]:
+        return coefficient_outputs(run(sample, rng, options), coefficient, null_value)
+
+    form: Callable[..., dict[str, float]] = test
+    first = []
+    if issubclass(declared.return_annotation, Coefficients):
+        form, first = estimator, ["coefficient", "null_value"]
+        if "confidence" in declared.parameters:
+            without = [*without, "confidence"]
+    form.__module__, _, form.__name__ = target.rpartition(".")
+    form.__qualname__, form.__doc__ = form.__name__, doc
+    return options_from(method, without=without, defaults=defaults, first=first)(form)
 
 
 def sample_field(sample: Any, name: str, *, required: bool = True) -> Any:

@@ -4,106 +4,25 @@ An estimator returns `estimate` and `se` of the coefficient at index `coefficien
 `statistic` and `pvalue` of the t-test that it equals `null_value`. A test returns the last two.
 """
 
-from typing import Any
-
-import numpy as np
-
 from mcsim.methods import linear
-from mcsim.methods._studies import (
-    coefficient_outputs,
-    model_fields,
-    outputs_of,
-    sample_field,
-)
-from mcsim.methods.linear._model import Variance
+from mcsim.methods._studies import study_form
 
 __all__ = ["esc6", "kleibergen_paap", "liml", "mmd", "ols", "su_zheng", "tsls"]
 
-
-def ols(
-    sample: Any,
-    rng: np.random.Generator,
-    *,
-    coefficient: int = 0,
-    null_value: float = 0.0,
-    variance: Variance = "hc3",
-) -> dict[str, float]:
-    """Ordinary least squares."""
-    fit = linear.ols(sample_field(sample, "y"), sample_field(sample, "x"), variance=variance)
-    return coefficient_outputs(fit, coefficient, null_value)
-
-
-def tsls(
-    sample: Any,
-    rng: np.random.Generator,
-    *,
-    coefficient: int = 0,
-    null_value: float = 0.0,
-    variance: Variance = "hc3",
-) -> dict[str, float]:
-    """Two-stage least squares."""
-    fit = linear.tsls(*model_fields(sample), variance=variance)
-    return coefficient_outputs(fit, coefficient, null_value)
-
-
-def liml(
-    sample: Any,
-    rng: np.random.Generator,
-    *,
-    coefficient: int = 0,
-    null_value: float = 0.0,
-    variance: Variance = "hc3",
-) -> dict[str, float]:
-    """Limited-information maximum likelihood."""
-    fit = linear.liml(*model_fields(sample), variance=variance)
-    return coefficient_outputs(fit, coefficient, null_value)
-
-
-def mmd(
-    sample: Any,
-    rng: np.random.Generator,
-    *,
-    coefficient: int = 0,
-    null_value: float = 0.0,
-    centre_x: bool = False,
-    standardise: bool = False,
-    variance: Variance = "hc0",
-) -> dict[str, float]:
-    """The minimum mean dependence estimator."""
-    fit = linear.mmd(
-        *model_fields(sample), centre_x=centre_x, standardise=standardise, variance=variance
-    )
-    return coefficient_outputs(fit, coefficient, null_value)
-
-
-def esc6(
-    sample: Any,
-    rng: np.random.Generator,
-    *,
-    coefficient: int = 0,
-    null_value: float = 0.0,
-    centre_x: bool = False,
-    standardise: bool = False,
-    variance: Variance = "hc0",
-) -> dict[str, float]:
-    """The estimator with Escanciano's projection kernel."""
-    fit = linear.esc6(
-        *model_fields(sample), centre_x=centre_x, standardise=standardise, variance=variance
-    )
-    return coefficient_outputs(fit, coefficient, null_value)
-
-
-def kleibergen_paap(sample: Any, rng: np.random.Generator) -> dict[str, float]:
-    """The Kleibergen-Paap F-statistic, and the p-value of the rank test."""
-    test = linear.kleibergen_paap_test(sample_field(sample, "x"), sample_field(sample, "z"))
-    return outputs_of(test)
-
-
-def su_zheng(
-    sample: Any, rng: np.random.Generator, *, standardise: bool = False, draws: int = 999
-) -> dict[str, float]:
-    """The Su-Zheng specification test: of 2SLS, or of OLS if the sample has no z."""
-    y, x = sample_field(sample, "y"), sample_field(sample, "x")
-    z = sample_field(sample, "z", required=False)
-    test = linear.su_zheng_test(y, x, z, standardise=standardise, draws=draws, rng=rng)
-    return outputs_of(test)
+ols = study_form(linear.ols, f"{__name__}.ols", "Ordinary least squares.")
+tsls = study_form(linear.tsls, f"{__name__}.tsls", "Two-stage least squares.")
+liml = study_form(linear.liml, f"{__name__}.liml", "Limited-information maximum likelihood.")
+mmd = study_form(linear.mmd, f"{__name__}.mmd", "The minimum mean dependence estimator.")
+esc6 = study_form(
+    linear.esc6, f"{__name__}.esc6", "The estimator with Escanciano's projection kernel."
+)
+kleibergen_paap = study_form(
+    linear.kleibergen_paap_test,
+    f"{__name__}.kleibergen_paap",
+    "The Kleibergen-Paap F-statistic, and the p-value of the rank test.",
+)
+su_zheng = study_form(
+    linear.su_zheng_test,
+    f"{__name__}.su_zheng",
+    "The Su-Zheng specification test: of 2SLS, or of OLS if the sample has no z.",
+)

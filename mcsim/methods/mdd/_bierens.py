@@ -1,8 +1,8 @@
 """A Bierens-type test on pooled data (Hong, Su and Wang 2019, eq. 3.1), and its confidence set."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from typing import get_args
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,37 +10,29 @@ from numpy.typing import ArrayLike
 from mcsim.errors import InputError
 from mcsim.methods._inputs import Array, Seed, check_choice
 from mcsim.methods._jit import few, lean_kernel
-from mcsim.methods._weights import Multiplier, draw_multipliers
+from mcsim.methods._signatures import options_from
+from mcsim.methods._weights import draw_multipliers
 from mcsim.methods.mdd._bootstrap import Fit, batch_size, warn_if_exact
-from mcsim.methods.mdd._inference import Inference, Tuning, read_tuning
+from mcsim.methods.mdd._inference import Inference, Tuning, tuning_from_options
+from mcsim.methods.mdd._mdd import mdd_confidence_set, mdd_test
 from mcsim.methods.mdd._minimax import Minimax, minimise_maxima, new_minimax
-from mcsim.methods.mdd._null import Family, Feature, Form, choose_sieve, read_hypothesis, restrict
+from mcsim.methods.mdd._null import (
+    Family,
+    Feature,
+    read_hypothesis,
+    restrict,
+    sieve_from_options,
+)
 from mcsim.methods.mdd._panel import FactorPanel, read_panel
 from mcsim.methods.mdd._results import RestrictionSet, RestrictionTest
 
 _CENTRES = np.arange(1, 10) / 10
 _WIDTHS = np.array([0.05, 0.2])
+_MDD_ONLY = ("factors", "pooled", "phi_bound", "criterion")
 
 
-def bierens_test(
-    y: ArrayLike,
-    x: ArrayLike,
-    z: ArrayLike,
-    *,
-    form: Form = "spline",
-    height: float | None = None,
-    slope: float | None = None,
-    at: float | None = None,
-    anchor: Sequence[float] | None = None,
-    support: Sequence[float] | None = None,
-    knots: int | Sequence[float] = 2,
-    degree: int = 2,
-    bound: float = 15.0,
-    mu: float | str = "N^(1/3)",
-    multiplier: Multiplier = "two_point",
-    draws: int = 200,
-    rng: Seed = None,
-) -> RestrictionTest:
+@options_from(mdd_test, without=_MDD_ONLY)
+def bierens_test(y: ArrayLike, x: ArrayLike, z: ArrayLike, **options: Any) -> RestrictionTest:
     """Test a restriction on g in y = g(x) + u with E(u | z) = 0, by the largest weighted moment.
 
     It takes one instrument, and pools a panel. The parameters are those of `mdd_test`.
@@ -63,45 +55,31 @@ def bierens_test(
     [False, True]
     """
     panel = read_panel(y, x, z, 0, True)
-    features, gamma = read_hypothesis(height, slope)
-    sieve = choose_sieve(panel.x, form, support, knots, degree)
-    family = restrict(sieve, panel.x, features, at, anchor)
-    tuning = read_tuning(panel.n, bound, mu, multiplier, draws)
-    return Bierens(panel, family, tuning, _batches(rng, tuning, panel.n)).test(gamma)
+    features, gamma = read_hypothesis(options["height"], options["slope"])
+    return _prepare(panel, features, options).test(gamma)
 
 
+@options_from(mdd_confidence_set, without=_MDD_ONLY)
 def bierens_confidence_set(
-    y: ArrayLike,
-    x: ArrayLike,
-    z: ArrayLike,
-    *,
-    of: Feature = "height",
-    at: float | None = None,
-    grid: ArrayLike | None = None,
-    confidence: float = 0.95,
-    profile: bool = False,
-    form: Form = "spline",
-    anchor: Sequence[float] | None = None,
-    support: Sequence[float] | None = None,
-    knots: int | Sequence[float] = 2,
-    degree: int = 2,
-    bound: float = 15.0,
-    mu: float | str = "N^(1/3)",
-    multiplier: Multiplier = "two_point",
-    draws: int = 200,
-    rng: Seed = None,
+    y: ArrayLike, x: ArrayLike, z: ArrayLike, **options: Any
 ) -> RestrictionSet:
     """The heights or slopes of g at a point that `bierens_test` does not reject.
 
     The parameters are those of `mdd_confidence_set`.
     """
-    check_choice("feature of g", of, get_args(Feature))
-    panel = read_panel(y, x, z, 0, True)
-    sieve = choose_sieve(panel.x, form, support, knots, degree)
-    family = restrict(sieve, panel.x, (of,), at, anchor)
-    tuning = read_tuning(panel.n, bound, mu, multiplier, draws)
-    inference = Bierens(panel, family, tuning, _batches(rng, tuning, panel.n))
-    return inference.invert(grid, confidence, profile)
+    check_choice("feature of g", options["of"], get_args(Feature))
+    inference = _prepare(read_panel(y, x, z, 0, True), (options["of"],), options)
+    return inference.invert(options["grid"], options["confidence"], options["profile"])
+
+
+def _prepare(
+    panel: FactorPanel, features: tuple[Feature, ...], options: Mapping[str, Any]
+) -> "Bierens":
+    """Check the options and take the draws, for nulls that restrict these features of g."""
+    sieve = sieve_from_options(panel.x, options)
+    family = restrict(sieve, panel.x, features, options["at"], options["anchor"])
+    tuning = tuning_from_options(panel.n, options)
+    return Bierens(panel, family, tuning, _batches(options["rng"], tuning, panel.n))
 
 
 class Bierens(Inference):

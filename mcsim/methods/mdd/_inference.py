@@ -2,9 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, get_args
+from typing import Any, ClassVar, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -48,6 +48,13 @@ def read_tuning(
         mu=read_penalty(mu, n),
         multiplier=multiplier,
         draws=check_count("draws", draws),
+    )
+
+
+def tuning_from_options(n: int, options: Mapping[str, Any], phi_bound: float = 1.0) -> Tuning:
+    """`read_tuning`, for a function that has borrowed the options of `mdd_test`."""
+    return read_tuning(
+        n, options["bound"], options["mu"], options["multiplier"], options["draws"], phi_bound
     )
 
 

@@ -1,17 +1,26 @@
 """Hong, Su and Wang's (2019) test, and the confidence set that inverts it."""
 
 from collections.abc import Sequence
-from typing import get_args
+from typing import Any, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mcsim.methods._inputs import Seed, check_choice
+from mcsim.methods._signatures import options_from
 from mcsim.methods._weights import Multiplier
 from mcsim.methods.mdd._bootstrap import Fit, count_exceedances, draw_terms, fit_null, sample_terms
 from mcsim.methods.mdd._criterion import Criterion, Expansion, check_criterion
-from mcsim.methods.mdd._inference import Inference, Tuning, read_tuning
-from mcsim.methods.mdd._null import Family, Feature, Form, choose_sieve, read_hypothesis, restrict
+from mcsim.methods.mdd._inference import Inference, Tuning, read_tuning, tuning_from_options
+from mcsim.methods.mdd._null import (
+    Family,
+    Feature,
+    Form,
+    choose_sieve,
+    read_hypothesis,
+    restrict,
+    sieve_from_options,
+)
 from mcsim.methods.mdd._panel import FactorPanel, read_panel
 from mcsim.methods.mdd._results import RestrictionSet, RestrictionTest
 from mcsim.methods.mdd._search import new_search
@@ -108,30 +117,19 @@ def mdd_test(
     return _Mdd(panel, family, tuning, criterion, np.random.default_rng(rng)).test(gamma)
 
 
+@options_from(
+    mdd_test, without=["height", "slope"], first=["of", "at", "grid", "confidence", "profile"]
+)
 def mdd_confidence_set(
     y: ArrayLike,
     x: ArrayLike,
     z: ArrayLike,
     *,
     of: Feature = "height",
-    at: float | None = None,
     grid: ArrayLike | None = None,
     confidence: float = 0.95,
     profile: bool = False,
-    factors: int | None = None,
-    pooled: bool = False,
-    form: Form = "spline",
-    anchor: Sequence[float] | None = None,
-    support: Sequence[float] | None = None,
-    knots: int | Sequence[float] = 2,
-    degree: int = 2,
-    bound: float = 15.0,
-    phi_bound: float = 5.0,
-    mu: float | str = "N^(1/3)",
-    multiplier: Multiplier = "two_point",
-    criterion: Criterion = "printed",
-    draws: int = 200,
-    rng: Seed = None,
+    **options: Any,
 ) -> RestrictionSet:
     """The heights or slopes of g at a point that `mdd_test` does not reject (section 5.2).
 
@@ -158,11 +156,12 @@ def mdd_confidence_set(
     True
     """
     check_choice("feature of g", of, get_args(Feature))
-    panel = read_panel(y, x, z, factors, pooled)
-    sieve = choose_sieve(panel.x, form, support, knots, degree)
-    family = restrict(sieve, panel.x, (of,), at, anchor)
-    tuning = read_tuning(panel.n, bound, mu, multiplier, draws, phi_bound)
-    inference = _Mdd(panel, family, tuning, criterion, np.random.default_rng(rng))
+    panel = read_panel(y, x, z, options["factors"], options["pooled"])
+    sieve = sieve_from_options(panel.x, options)
+    family = restrict(sieve, panel.x, (of,), options["at"], options["anchor"])
+    tuning = tuning_from_options(panel.n, options, options["phi_bound"])
+    rng = np.random.default_rng(options["rng"])
+    inference = _Mdd(panel, family, tuning, options["criterion"], rng)
     return inference.invert(grid, confidence, profile)
 
 

@@ -2,10 +2,10 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Literal, TypeAlias, get_args
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
@@ -88,6 +88,11 @@ class Family:
 
     def symbol(self, feature: Feature) -> str:
         return f"g({self.at:g})" if feature == "height" else f"g'({self.at:g})"
+
+
+def sieve_from_options(x: Array, options: Mapping[str, Any]) -> Sieve:
+    """`choose_sieve`, for a function that has borrowed the options of `mdd_test`."""
+    return choose_sieve(x, options["form"], options["support"], options["knots"], options["degree"])
 
 
 def choose_sieve(

@@ -1,7 +1,6 @@
 """The tests of this family in the form that a study calls."""
 
 from collections import defaultdict
-from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -9,10 +8,11 @@ import numpy as np
 
 from mcsim.errors import InputError
 from mcsim.methods._inputs import Array, check_count, check_number
+from mcsim.methods._signatures import options_from
 from mcsim.methods._studies import (
     model_fields,
-    outputs_of,
     side_by_side,
+    study_form,
 )
 from mcsim.methods._weights import Multiplier
 from mcsim.methods.mdd._bierens import bierens_test
@@ -25,21 +25,23 @@ from mcsim.methods.mdd._bootstrap import (
     sample_terms,
 )
 from mcsim.methods.mdd._criterion import Criterion, Expansion, check_criterion
+from mcsim.methods.mdd._mdd import mdd_test
 from mcsim.methods.mdd._null import (
     Family,
     Feature,
-    Form,
-    choose_sieve,
     radius_or_warn,
     read_hypothesis,
     read_penalty,
     restrict,
+    sieve_from_options,
 )
 from mcsim.methods.mdd._panel import FactorPanel, read_panel
 from mcsim.methods.mdd._search import new_search
 from mcsim.protocol import shared
 
 __all__ = ["bierens", "mdd"]
+
+_SHARED = ("height", "slope", "bound", "mu", "multiplier", "criterion")
 
 
 class _Null(NamedTuple):
@@ -57,28 +59,10 @@ class _Setting(NamedTuple):
     weight: float
 
 
-@shared("height", "slope", "bound", "mu", "multiplier", "criterion")
+@options_from(mdd_test)
+@shared(*_SHARED)
 def mdd(
-    sample: Any,
-    rng: np.random.Generator,
-    *,
-    factors: int | None = None,
-    pooled: bool = False,
-    form: Form = "spline",
-    height: Sequence[float | None] = (None,),
-    slope: Sequence[float | None] = (None,),
-    at: float | None = None,
-    anchor: Sequence[float] | None = None,
-    support: Sequence[float] | None = None,
-    knots: int | Sequence[float] = 2,
-    degree: int = 2,
-    bound: Sequence[float] = (15.0,),
-    phi_bound: float = 5.0,
-    mu: Sequence[float | str] = ("N^(1/3)",),
-    multiplier: Sequence[Multiplier] = ("two_point",),
-    criterion: Sequence[Criterion] = ("printed",),
-    draws: int = 200,
-    curtail: float | None = None,
+    sample: Any, rng: np.random.Generator, *, curtail: float | None = None, **options: Any
 ) -> dict[str, Array]:
     """Hong, Su and Wang's MDD test in a panel with interactive fixed effects.
 
@@ -87,12 +71,13 @@ def mdd(
     p-value reaches that level, which leaves every decision at or below that level as it is.
     Returns `statistic`, `pvalue` and `pvalue_cut`.
     """
-    panel = read_panel(*model_fields(sample), factors, pooled)
-    sieve = choose_sieve(panel.x, form, support, knots, degree)
-    draws, phi_bound = check_count("draws", draws), check_number("phi_bound", phi_bound, above=0)
+    panel = read_panel(*model_fields(sample), options["factors"], options["pooled"])
+    sieve = sieve_from_options(panel.x, options)
+    draws = check_count("draws", options["draws"])
+    phi_bound = check_number("phi_bound", options["phi_bound"], above=0)
     cut = 1.0 if curtail is None else check_number("curtail", curtail, above=0, below=1)
     limit = count_limit(draws, cut)
-    rows = tuple(side_by_side(height, slope, bound, mu, multiplier, criterion))
+    rows = tuple(side_by_side(*[options[name] for name in _SHARED]))
     try:
         groups = _group_settings(rows, panel.n)
     except TypeError:  # a list cannot be a key of the cache
@@ -104,7 +89,7 @@ def mdd(
     statistics, counts = np.empty(len(rows)), np.empty(len(rows))
     state = rng.bit_generator.state
     for features, settings in groups.items():
-        family = restrict(sieve, panel.x, features, at, anchor)
+        family = restrict(sieve, panel.x, features, options["at"], options["anchor"])
         tests = _SharedTests(panel, family, phi_bound, [setting.null for setting in settings])
         for kind in dict.fromkeys(setting.multiplier for setting in settings):
             alike = [setting for setting in settings if setting.multiplier == kind]
@@ -116,45 +101,15 @@ def mdd(
     return {"statistic": statistics, "pvalue": counts / draws, "pvalue_cut": cuts}
 
 
-def bierens(
-    sample: Any,
-    rng: np.random.Generator,
-    *,
-    form: Form = "spline",
-    height: float | None = None,
-    slope: float | None = None,
-    at: float | None = None,
-    anchor: Sequence[float] | None = None,
-    support: Sequence[float] | None = None,
-    knots: int | Sequence[float] = 2,
-    degree: int = 2,
-    bound: float = 15.0,
-    mu: float | str = "N^(1/3)",
-    multiplier: Multiplier = "two_point",
-    draws: int = 200,
-) -> dict[str, float]:
+bierens = study_form(
+    bierens_test,
+    f"{__name__}.bierens",
     """A Bierens-type test of a restriction on g, on pooled data with one instrument.
 
     The sample has the fields y, x and z, and the options are those of
     `mcsim.methods.mdd.bierens_test`. Returns `statistic` and `pvalue`.
-    """
-    result = bierens_test(
-        *model_fields(sample),
-        form=form,
-        height=height,
-        slope=slope,
-        at=at,
-        anchor=anchor,
-        support=support,
-        knots=knots,
-        degree=degree,
-        bound=bound,
-        mu=mu,
-        multiplier=multiplier,
-        draws=draws,
-        rng=rng,
-    )
-    return outputs_of(result)
+    """,
+)
 
 
 @lru_cache(maxsize=8)

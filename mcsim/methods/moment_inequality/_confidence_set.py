@@ -1,25 +1,23 @@
 """Confidence sets by inverting the test, (7.5)."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mcsim.errors import InputError, RowError
-from mcsim.methods._inputs import Array, Seed, as_floats, check_number, check_same_index, warn
+from mcsim.methods._inputs import Array, as_floats, check_number, check_same_index, warn
 from mcsim.methods._results import ConfidenceSet
+from mcsim.methods._signatures import options_from
 from mcsim.methods._summary import format_facts
 from mcsim.methods.moment_inequality._conditioning import Conditioning, format_numbers
 from mcsim.methods.moment_inequality._models import rows_of
 from mcsim.methods.moment_inequality._options import (
-    Aggregate,
-    Critical,
-    Kind,
-    Shift,
-    Simulation,
     StatisticOptions,
 )
 from mcsim.methods.moment_inequality._setup import MomentFunction, Setup, sample_facts
+from mcsim.methods.moment_inequality._test import moment_inequality_test
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -65,27 +63,17 @@ class MomentInequalitySet(ConfidenceSet):
         return [caution for caution, applies in found.items() if applies]
 
 
+@options_from(
+    moment_inequality_test, without=["theta", "level"], first=["grid", "z0", "confidence"]
+)
 def moment_inequality_confidence_set(
     moments: MomentFunction,
     x: ArrayLike,
     z: ArrayLike | None = None,
     *,
     grid: ArrayLike,
-    z0: ArrayLike | None = None,
     confidence: float = 0.95,
-    equalities: int = 0,
-    kind: Kind = "cvm",
-    aggregate: Aggregate = "max",
-    critical: Critical = "gms",
-    gms_shift: Shift = "overall",
-    gms_scale: float = 1.0,
-    epsilon: float = 0.05,
-    resolution: int | None = None,
-    bandwidth: ArrayLike | None = None,
-    bandwidth_scale: float = 1.0,
-    simulation: Simulation = "gaussian",
-    draws: int = 5001,
-    rng: Seed = None,
+    **options: Any,
 ) -> MomentInequalitySet:
     """The points of a grid that `moment_inequality_test` does not reject.
 
@@ -125,16 +113,22 @@ def moment_inequality_confidence_set(
     points = _as_grid(grid)
     check_same_index(moments=rows_of(moments), x=x, z=z)
     setup = Setup(
-        Conditioning(x, z, z0),
+        Conditioning(x, z, options["z0"]),
         StatisticOptions(
-            equalities, aggregate, critical, gms_shift, gms_scale, epsilon, simulation
+            options["equalities"],
+            options["aggregate"],
+            options["critical"],
+            options["gms_shift"],
+            options["gms_scale"],
+            options["epsilon"],
+            options["simulation"],
         ),
-        kind=kind,
-        resolution=resolution,
-        bandwidth=bandwidth,
-        bandwidth_scale=bandwidth_scale,
-        draws=draws,
-        rng=rng,
+        kind=options["kind"],
+        resolution=options["resolution"],
+        bandwidth=options["bandwidth"],
+        bandwidth_scale=options["bandwidth_scale"],
+        draws=options["draws"],
+        rng=options["rng"],
     )
     numbers, with_silent_moments = np.empty((3, len(points))), 0
     for index, theta in enumerate(points.copy()):
@@ -159,11 +153,12 @@ def moment_inequality_confidence_set(
         **setup.description(),
     )
     for caution in setup.cautions + found._cautions():
-        warn(caution)
+        warn(caution, wrappers=1)
     if with_silent_moments:
         warn(
             f"at {with_silent_moments} grid point(s) a moment is zero in the whole window "
-            "and is left out"
+            "and is left out",
+            wrappers=1,
         )
     return found
 

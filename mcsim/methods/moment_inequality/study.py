@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from mcsim.methods._inputs import Array, check_choice, check_number
+from mcsim.methods._signatures import options_from
 from mcsim.methods._studies import (
     sample_field,
     side_by_side,
@@ -17,41 +18,31 @@ from mcsim.methods.moment_inequality._decision import decide
 from mcsim.methods.moment_inequality._evaluation import Evaluation, InstrumentedMoments
 from mcsim.methods.moment_inequality._options import (
     KINDS,
-    Aggregate,
-    Critical,
     Kind,
-    Shift,
-    Simulation,
     StatisticOptions,
 )
 from mcsim.methods.moment_inequality._randomness import Randomness, Singles
 from mcsim.methods.moment_inequality._setup import as_moments
+from mcsim.methods.moment_inequality._test import moment_inequality_test
 from mcsim.protocol import shared
 
 __all__ = ["moment_inequality"]
 
+_SHARED = ("hypothesis", "kind", "alpha", "resolution", "bandwidth_scale", "gms_scale", "epsilon")
+
 _checked_options = lru_cache(maxsize=256, typed=True)(StatisticOptions)
 
 
-@shared("hypothesis", "kind", "alpha", "resolution", "bandwidth_scale", "gms_scale", "epsilon")
+@options_from(moment_inequality_test, without=["theta", "level", "bandwidth"], first=_SHARED)
+@shared(*_SHARED)
 def moment_inequality(
     sample: Any,
     rng: np.random.Generator,
     *,
     hypothesis: Sequence[Literal["h0", "h1"]] = ("h0",),
-    kind: Sequence[Kind] = ("cvm",),
     alpha: Sequence[float] = (0.05,),
-    resolution: Sequence[int | None] = (None,),
-    bandwidth_scale: Sequence[float] = (1.0,),
-    gms_scale: Sequence[float] = (1.0,),
-    epsilon: Sequence[float] = (0.05,),
     z0: float | Sequence[float] | None = None,
-    equalities: int = 0,
-    aggregate: Aggregate = "max",
-    critical: Critical = "gms",
-    gms_shift: Shift = "overall",
-    simulation: Simulation = "gaussian",
-    draws: int = 5001,
+    **options: Any,
 ) -> dict[str, Array]:
     """Andrews and Shi's test of conditional moment inequalities.
 
@@ -64,15 +55,22 @@ def moment_inequality(
     """
     x, z = sample_field(sample, "x"), sample_field(sample, "z", required=False)
     point = sample_field(sample, "z0", required=False) if z0 is None else z0
-    tests = _Tests(sample, Conditioning(x, z, point), Randomness(rng, draws))
+    tests = _Tests(sample, Conditioning(x, z, point), Randomness(rng, options["draws"]))
     settings = side_by_side(
-        hypothesis, kind, alpha, resolution, bandwidth_scale, gms_scale, epsilon
+        hypothesis,
+        options["kind"],
+        alpha,
+        options["resolution"],
+        options["bandwidth_scale"],
+        options["gms_scale"],
+        options["epsilon"],
     )
+    common = options["equalities"], options["aggregate"], options["critical"], options["gms_shift"]
     rows = []
-    for tested, form, level, r1, width, gms, eps in settings:
-        options = _checked_options(equalities, aggregate, critical, gms_shift, gms, eps, simulation)
-        index, level = _checked_decision(form, level)
-        statistics, simulated = tests.simulate(tested, r1, width, options)
+    for tested, kind, level, resolution, width, gms_scale, epsilon in settings:
+        checked = _checked_options(*common, gms_scale, epsilon, options["simulation"])
+        index, level = _checked_decision(kind, level)
+        statistics, simulated = tests.simulate(tested, resolution, width, checked)
         rows.append((statistics[index], *decide(statistics[index], simulated[index], level)))
     return dict(zip(("statistic", "critical_value", "pvalue"), np.array(rows).T, strict=True))
 

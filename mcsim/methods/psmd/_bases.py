@@ -1,8 +1,9 @@
 """The data of one fit, and the sieves built on them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import reduce
-from typing import Literal, TypeAlias, get_args
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -61,6 +62,19 @@ def specify(
         check_number("penalty", penalty, at_least=0),
         tuple(check_count("each of penalty_derivatives", order, 0) for order in orders),
         None if penalty_interval is None else _as_interval(penalty_interval),
+    )
+
+
+def specify_from_options(options: Mapping[str, Any]) -> Specification:
+    """`specify`, for a function that has borrowed the options of `npiv`."""
+    return specify(
+        options["sieve"],
+        options["dim"],
+        options["instruments"],
+        options["instrument_dim"],
+        options["penalty"],
+        options["penalty_derivatives"],
+        options["penalty_interval"],
     )
 
 

@@ -1,10 +1,18 @@
 """The two estimators."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from numpy.typing import ArrayLike
 
-from mcsim.methods.psmd._bases import SieveData, SieveKind, Specification, specify
+from mcsim.methods._signatures import options_from
+from mcsim.methods.psmd._bases import (
+    SieveData,
+    SieveKind,
+    Specification,
+    specify,
+    specify_from_options,
+)
 from mcsim.methods.psmd._criterion import Criterion
 from mcsim.methods.psmd._fit import SieveFit
 from mcsim.methods.psmd._mean import Weighting, mean_criterion
@@ -87,20 +95,15 @@ def npiv(
     return _describe(f"Nonparametric IV, {weighting} weighting", data, spec, criterion)
 
 
+@options_from(npiv, without=["weighting", "variance_ridge"], first=["quantile"])
 def npqiv(
     y: ArrayLike,
     x: ArrayLike,
     z: ArrayLike,
     *,
     quantile: float = 0.5,
-    sieve: SieveKind = "spline",
-    dim: int = 5,
-    instruments: SieveKind = "spline",
-    instrument_dim: int | None = None,
-    penalty: float = 0.0,
-    penalty_derivatives: Sequence[int] = (0, 1),
-    penalty_interval: tuple[float, float] | None = None,
     polish: Polish = "axes",
+    **options: Any,
 ) -> SieveFit:
     """Nonparametric quantile instrumental variables: P(y <= h(x) | z) = quantile.
 
@@ -136,9 +139,7 @@ def npqiv(
     >>> [fit.sqlr_test(value(1.0), null_value=null).pvalue < 0.05 for null in (1.0, 1.3)]
     [False, True]
     """
-    spec = specify(
-        sieve, dim, instruments, instrument_dim, penalty, penalty_derivatives, penalty_interval
-    )
+    spec = specify_from_options(options)
     data = SieveData(y, x, z)
     criterion = quantile_criterion(data, spec, quantile, polish)
     return _describe(f"Nonparametric quantile IV, quantile {quantile:g}", data, spec, criterion)

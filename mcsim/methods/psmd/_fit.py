@@ -1,16 +1,19 @@
 """A fitted curve, and the inference that it offers."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mcsim.methods._inputs import Array, Seed, as_floats
+from mcsim.methods._signatures import options_from
 from mcsim.methods._summary import format_columns, format_facts
 from mcsim.methods._weights import Resampling
 from mcsim.methods.psmd import _functionals as functionals
 from mcsim.methods.psmd import _inference as inference
-from mcsim.methods.psmd._criterion import Criterion
+from mcsim.methods.psmd._criterion import BootstrapPlan, Criterion
 from mcsim.methods.psmd._functionals import FunctionalLike, Parameter
 from mcsim.methods.psmd._mean import MeanCriterion
 from mcsim.methods.psmd._results import Band, Intervals, SieveTest
@@ -52,30 +55,6 @@ class SieveFit:
     def predict(self, x: ArrayLike, *, derivative: int = 0) -> Array:
         """The estimate of h, or of a derivative of it, in the shape of x."""
         return self._criterion.curve(x, derivative=derivative)
-
-    def t_test(
-        self,
-        functional: FunctionalLike,
-        *,
-        null_value: float = 0.0,
-        variance: Variance | None = None,
-        draws: int | None = None,
-        weights: Resampling = "multinomial",
-        bootstrap_statistic: BootstrapStatistic = "W1",
-        rng: Seed = None,
-    ) -> SieveTest:
-        """The two-sided sieve t test of one functional; the options are those of `wald_test`."""
-        bootstrap = inference.plan_bootstrap(draws, weights, rng)
-        parameter = self._bind(functional)
-        return inference.wald_test(
-            self._criterion,
-            parameter,
-            null_value,
-            variance,
-            bootstrap,
-            bootstrap_statistic,
-            signed=True,
-        )
 
     def wald_test(
         self,
@@ -122,15 +101,24 @@ class SieveFit:
             signed=False,
         )
 
-    def sqlr_test(
-        self,
-        functional: FunctionalLike,
-        *,
-        null_value: ArrayLike = 0.0,
-        draws: int | None = None,
-        weights: Resampling = "multinomial",
-        rng: Seed = None,
+    @options_from(wald_test)
+    def t_test(
+        self, functional: FunctionalLike, *, null_value: float = 0.0, **options: Any
     ) -> SieveTest:
+        """The two-sided sieve t test of one functional; the options are those of `wald_test`."""
+        bootstrap = _plan_bootstrap(options)
+        return inference.wald_test(
+            self._criterion,
+            self._bind(functional),
+            null_value,
+            options["variance"],
+            bootstrap,
+            options["bootstrap_statistic"],
+            signed=True,
+        )
+
+    @options_from(wald_test, without=["variance", "bootstrap_statistic"])
+    def sqlr_test(self, functional: FunctionalLike, **options: Any) -> SieveTest:
         """The sieve quasi likelihood ratio test (2.13) that a functional equals `null_value`.
 
         Parameters
@@ -141,38 +129,27 @@ class SieveFit:
             The number of draws of the bootstrap (2.14). Without it the p-value is chi-square(d),
             except under identity weighting, where that law fails and 999 draws are taken.
         """
-        needed = not self._criterion.is_optimal
-        bootstrap = inference.plan_bootstrap(draws, weights, rng, needed=needed)
+        bootstrap = _plan_bootstrap(options, needed=not self._criterion.is_optimal)
         profile = Profile(self._criterion, self._bind(functional))
-        return inference.sqlr_tests(profile, [null_value], bootstrap)[0]
+        return inference.sqlr_tests(profile, [options["null_value"]], bootstrap)[0]
 
+    @options_from(wald_test, without=["null_value"], first=["confidence"])
     def wald_interval(
-        self,
-        functional: FunctionalLike,
-        *,
-        confidence: float = 0.95,
-        variance: Variance | None = None,
-        draws: int | None = None,
-        weights: Resampling = "multinomial",
-        bootstrap_statistic: BootstrapStatistic = "W1",
-        rng: Seed = None,
+        self, functional: FunctionalLike, *, confidence: float = 0.95, **options: Any
     ) -> Intervals:
         """Each entry's estimate, standard error and interval; the options are as in `wald_test`."""
-        bootstrap = inference.plan_bootstrap(draws, weights, rng)
-        parameter = self._bind(functional)
+        bootstrap = _plan_bootstrap(options)
         return inference.wald_intervals(
-            self._criterion, parameter, confidence, variance, bootstrap, bootstrap_statistic
+            self._criterion,
+            self._bind(functional),
+            confidence,
+            options["variance"],
+            bootstrap,
+            options["bootstrap_statistic"],
         )
 
-    def sqlr_interval(
-        self,
-        functional: FunctionalLike,
-        *,
-        confidence: float = 0.95,
-        draws: int | None = None,
-        weights: Resampling = "multinomial",
-        rng: Seed = None,
-    ) -> Intervals:
+    @options_from(wald_interval, without=["variance", "bootstrap_statistic"])
+    def sqlr_interval(self, functional: FunctionalLike, **options: Any) -> Intervals:
         """Each entry's confidence set by inverting `sqlr_test`, whose options it takes.
 
         Notes
@@ -181,21 +158,14 @@ class SieveFit:
         steps of a tenth of a standard error, until ten values in a row are rejected. An end is
         infinite if that does not happen within 200 steps.
         """
-        needed = not self._criterion.is_optimal
-        bootstrap = inference.plan_bootstrap(draws, weights, rng, needed=needed)
+        bootstrap = _plan_bootstrap(options, needed=not self._criterion.is_optimal)
         parameter = self._bind(functional)
-        return inference.sqlr_intervals(self._criterion, parameter, confidence, bootstrap)
+        return inference.sqlr_intervals(
+            self._criterion, parameter, options["confidence"], bootstrap
+        )
 
-    def band(
-        self,
-        x: ArrayLike | None = None,
-        *,
-        derivative: int = 0,
-        confidence: float = 0.95,
-        draws: int | None = None,
-        weights: Resampling = "multinomial",
-        rng: Seed = None,
-    ) -> Band:
+    @options_from(sqlr_interval, first=["derivative"])
+    def band(self, x: ArrayLike | None = None, *, derivative: int = 0, **options: Any) -> Band:
         """The curve or its derivative, with a pointwise band: Wald for `npiv`, SQLR for `npqiv`.
 
         Parameters
@@ -211,15 +181,13 @@ class SieveFit:
             low, high = np.quantile(self._x, [0.05, 0.95])
             x = np.linspace(low, high, 25)
         points = as_floats("x", x).ravel()
-        is_mean = isinstance(self._criterion, MeanCriterion)
-        found = (self.wald_interval if is_mean else self.sqlr_interval)(
-            functionals.derivative(points, order=derivative),
-            confidence=confidence,
-            draws=draws,
-            weights=weights,
-            rng=rng,
-        )
-        method = f"Pointwise {'Wald' if is_mean else 'SQLR'} band for h" + "'" * int(derivative)
+        if isinstance(self._criterion, MeanCriterion):
+            kind, interval = "Wald", self.wald_interval
+        else:
+            kind, interval = "SQLR", self.sqlr_interval
+        found = interval(functionals.derivative(points, order=derivative), **options)
+        primes = "'" * int(derivative)
+        method = f"Pointwise {kind} band for h{primes}"
         estimate, lower, upper = map(np.ravel, (found.estimate, found.lower, found.upper))
         return Band(method, points, estimate, lower, upper, found.confidence, found.draws)
 
@@ -245,3 +213,9 @@ class SieveFit:
 
     def _bind(self, functional: FunctionalLike) -> Parameter:
         return functionals.bind(functional, self._criterion.curve)
+
+
+def _plan_bootstrap(options: Mapping[str, Any], *, needed: bool = False) -> BootstrapPlan | None:
+    return inference.plan_bootstrap(
+        options["draws"], options["weights"], options["rng"], needed=needed
+    )

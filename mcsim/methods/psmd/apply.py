@@ -11,6 +11,7 @@ from mcsim.findings import Columns, Curve, Findings
 from mcsim.methods import psmd
 from mcsim.methods._adapters import by_name, refuse_others, taken_by
 from mcsim.methods._inputs import as_floats, check_choice
+from mcsim.methods._signatures import options_from
 from mcsim.methods.psmd._functionals import OVER_AN_INTERVAL, FunctionalName
 
 Inference: TypeAlias = Literal["wald", "sqlr"]
@@ -50,57 +51,55 @@ def npiv(
     weights
         The bootstrap's weights on the residuals.
     """
-    return _infer(psmd.npiv, (y, x, z), functional, at, null_value, inference, options)
+    return _infer(psmd.npiv, (y, x, z), functional, at, null_value, inference, **options)
 
 
-def npqiv(
-    y: Columns,
-    x: Columns,
-    z: Columns,
-    *,
-    functional: FunctionalName = "value",
-    at: ArrayLike | None = None,
-    null_value: ArrayLike | None = None,
-    inference: Inference = "sqlr",
-    **options: Any,
-) -> Findings:
+@options_from(npiv, defaults={"inference": "sqlr"})
+def npqiv(y: Columns, x: Columns, z: Columns, **options: Any) -> Findings:
     """The same for a quantile; the options are those of `npiv`."""
-    return _infer(psmd.npqiv, (y, x, z), functional, at, null_value, inference, options)
+    return _infer(psmd.npqiv, (y, x, z), **options)
 
 
 def _infer(
     estimator: Callable[..., psmd.SieveFit],
     data: tuple[Columns, Columns, Columns],
-    name: FunctionalName,
+    functional: FunctionalName,
     at: ArrayLike | None,
     null_value: ArrayLike | None,
     inference: Inference,
-    options: dict[str, Any],
+    **options: Any,
 ) -> Findings:
     check_choice("inference", inference, get_args(Inference))
-    (y, x, _), of_fit = data, taken_by(estimator, options)
-    functional, fit = _functional(name, at, x), estimator(*data, **of_fit)
+    y, x, _ = data
+    of_fit = taken_by(estimator, options)
+    target = _functional(functional, at, x)
+    fit = estimator(*data, **of_fit)
     interval: Callable[..., psmd.Intervals] = getattr(fit, f"{inference}_interval")
     rest = {key: value for key, value in options.items() if key not in of_fit}
     refuse_others(interval, rest, f"to inference={inference}")
-    found = interval(functional, **rest)
+    found = interval(target, **rest)
     more: list[object] = [found]
     values: dict[str, Any] = {**by_name(found.names, found), "confidence": found.confidence}
     if null_value is not None:
         is_t = inference == "wald" and len(found.names) == 1
         test = getattr(fit, "t_test" if is_t else f"{inference}_test")
-        more.append(tested := test(functional, null_value=null_value, **taken_by(test, rest)))
+        tested = test(target, null_value=null_value, **taken_by(test, rest))
+        more.append(tested)
         values |= {"statistic": tested.statistic, "pvalue": tested.pvalue, "draws": tested.draws}
 
     def curve() -> Curve:
         ends = np.percentile(x.values, [5, 95])
         points = np.linspace(ends[0], ends[1], _POINTS_IN_A_PLOT)
-        order = int("derivative" in name)
+        order = int("derivative" in functional)
         band = interval(psmd.derivative(points, order=order), **rest)
         kind = "Wald" if inference == "wald" else "SQLR"
         legend = f"pointwise {100 * band.confidence:g}% {kind} band"
-        labels = x.columns[0], "slope of " * order + y.columns[0]
-        return Curve(fit.method, *labels, points, band.estimate, legend, band.lower, band.upper)
+        x_label, y_label = x.columns[0], y.columns[0]
+        if order == 1:
+            y_label = f"slope of {y_label}"
+        return Curve(
+            fit.method, x_label, y_label, points, band.estimate, legend, band.lower, band.upper
+        )
 
     return Findings(fit, more, values, curve)
 

@@ -9,29 +9,35 @@ functional, at
     ``"quadratic"`` over the interval ``[lower, upper]``.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
 from functools import lru_cache
 from math import erfc, sqrt
-from typing import Any, Literal, get_args
+from typing import Any, get_args
 
 import numpy as np
 
 from mcsim.errors import InputError
 from mcsim.methods._inputs import Array, check_choice
+from mcsim.methods._signatures import options_from
 from mcsim.methods._studies import model_fields, side_by_side
-from mcsim.methods._weights import Resampling
 from mcsim.methods.psmd import _functionals as functionals
 from mcsim.methods.psmd import _inference as inference
-from mcsim.methods.psmd._bases import Basis, SieveData, SieveKind, Specification, specify
+from mcsim.methods.psmd._bases import (
+    Basis,
+    SieveData,
+    Specification,
+    specify,
+    specify_from_options,
+)
 from mcsim.methods.psmd._criterion import Criterion
+from mcsim.methods.psmd._estimators import npiv, npqiv
+from mcsim.methods.psmd._fit import SieveFit
 from mcsim.methods.psmd._functionals import OVER_AN_INTERVAL, Functional, FunctionalName, Parameter
-from mcsim.methods.psmd._mean import MeanCriterion, Weighting, mean_criterion
-from mcsim.methods.psmd._quantile import Polish, quantile_criterion
+from mcsim.methods.psmd._mean import MeanCriterion, mean_criterion
+from mcsim.methods.psmd._quantile import quantile_criterion
 from mcsim.methods.psmd._sqlr import Profile
 from mcsim.methods.psmd._wald import (
-    BootstrapStatistic,
-    Variance,
     choose_variance,
     standard_errors,
 )
@@ -39,7 +45,11 @@ from mcsim.protocol import shared
 
 __all__ = ["estimate", "sqlr_test", "t_test"]
 
+# The shared options that decide a fit, in the order of `specify`.
+_FIT_OPTIONS = ("sieve", "dim", "instruments", "instrument_dim", "penalty")
 
+
+@options_from(npiv, npqiv, without=["variance_ridge"], first=["quantile", "functional", "at"])
 def estimate(
     sample: Any,
     rng: np.random.Generator,
@@ -47,26 +57,18 @@ def estimate(
     quantile: float | None = None,
     functional: FunctionalName = "value",
     at: float | Sequence[float] = 0.0,
-    sieve: SieveKind = "spline",
-    dim: int = 5,
-    instruments: SieveKind = "spline",
-    instrument_dim: int | None = None,
-    penalty: float = 0.0,
-    penalty_derivatives: Sequence[int] = (0, 1),
     penalty_interval: Sequence[float] | None = None,
-    weighting: Weighting = "identity",
-    polish: Polish = "axes",
+    **options: Any,
 ) -> dict[str, float]:
     """The plug-in `estimate` of a functional, and the fit's `distance`."""
-    spec = specify(
-        sieve, dim, instruments, instrument_dim, penalty, penalty_derivatives, penalty_interval
-    )
-    criterion = _fit(SieveData(*model_fields(sample)), spec, quantile, weighting, polish)
+    spec = specify_from_options({**options, "penalty_interval": penalty_interval})
+    criterion = _fit(SieveData(*model_fields(sample)), spec, quantile, options)
     parameter = functionals.bind(_functional(functional, _frozen(at)), criterion.curve)
     values, _ = parameter.linearise(criterion.coefficients)
     return {"estimate": float(values[0]), "distance": criterion.solution.distance}
 
 
+@options_from(SieveFit.sqlr_test, estimate, first=["null_value", "drift"])
 @shared("null_value", "drift")
 def sqlr_test(
     sample: Any,
@@ -74,83 +76,47 @@ def sqlr_test(
     *,
     null_value: Sequence[float] = (0.0,),
     drift: Sequence[float] = (0.0,),
-    draws: int | None = None,
-    weights: Resampling = "multinomial",
-    quantile: float | None = None,
-    functional: FunctionalName = "value",
-    at: float | Sequence[float] = 0.0,
-    sieve: SieveKind = "spline",
-    dim: int = 5,
-    instruments: SieveKind = "spline",
-    instrument_dim: int | None = None,
-    penalty: float = 0.0,
-    penalty_derivatives: Sequence[int] = (0, 1),
-    penalty_interval: Sequence[float] | None = None,
-    weighting: Weighting = "identity",
-    polish: Polish = "axes",
+    **options: Any,
 ) -> dict[str, Array]:
     """The SQLR test that the functional equals ``null_value + drift / sqrt(n)``.
 
     Returns `estimate`, `statistic`, `unclipped` and `pvalue`.
     """
-    spec = specify(
-        sieve, dim, instruments, instrument_dim, penalty, penalty_derivatives, penalty_interval
-    )
+    spec = specify_from_options(options)
     data = SieveData(*model_fields(sample))
-    criterion = _fit(data, spec, quantile, weighting, polish)
-    parameter = functionals.bind(_functional(functional, _frozen(at)), criterion.curve)
-    bootstrap = inference.plan_bootstrap(draws, weights, rng, needed=not criterion.is_optimal)
+    criterion = _fit(data, spec, options["quantile"], options)
+    functional = _functional(options["functional"], _frozen(options["at"]))
+    parameter = functionals.bind(functional, criterion.curve)
+    bootstrap = inference.plan_bootstrap(
+        options["draws"], options["weights"], rng, needed=not criterion.is_optimal
+    )
     nulls = [centre + offset / sqrt(data.n) for centre, offset in side_by_side(null_value, drift)]
     tests = inference.sqlr_tests(Profile(criterion, parameter), nulls, bootstrap)
-    names = ("estimate", "statistic", "unclipped", "pvalue")
-    return {name: np.array([getattr(test, name) for test in tests]) for name in names}
+    outputs = {}
+    for name in ("estimate", "statistic", "unclipped", "pvalue"):
+        outputs[name] = np.array([getattr(test, name) for test in tests])
+    return outputs
 
 
-@shared(
-    "null_value",
-    "variance",
-    "functional",
-    "sieve",
-    "dim",
-    "instruments",
-    "instrument_dim",
-    "penalty",
-)
-def t_test(
-    sample: Any,
-    rng: np.random.Generator,
-    *,
-    null_value: Sequence[float] = (0.0,),
-    variance: Sequence[Literal[Variance, None]] = (None,),
-    variance_ridge: float | None = None,
-    draws: int | None = None,
-    weights: Resampling = "multinomial",
-    bootstrap_statistic: BootstrapStatistic = "W1",
-    quantile: float | None = None,
-    functional: Sequence[FunctionalName] = ("value",),
-    at: float | Sequence[float] = 0.0,
-    sieve: Sequence[SieveKind] = ("spline",),
-    dim: Sequence[int] = (5,),
-    instruments: Sequence[SieveKind] = ("spline",),
-    instrument_dim: Sequence[int | None] = (None,),
-    penalty: Sequence[float] = (0.0,),
-    penalty_derivatives: Sequence[int] = (0, 1),
-    penalty_interval: Sequence[float] | None = None,
-    weighting: Weighting = "identity",
-    polish: Polish = "axes",
-) -> dict[str, Array]:
+@options_from(SieveFit.t_test, estimate, npiv, first=["null_value", "variance", "variance_ridge"])
+@shared("null_value", "variance", "functional", *_FIT_OPTIONS)
+def t_test(sample: Any, rng: np.random.Generator, **options: Any) -> dict[str, Array]:
     """The two-sided sieve t test: `estimate`, `se`, `statistic` and `pvalue`."""
-    data, where = SieveData(*model_fields(sample)), _frozen(at)
-    roughness = _frozen(penalty_derivatives), _frozen(penalty_interval)
+    data, where = SieveData(*model_fields(sample)), _frozen(options["at"])
+    draws = options["draws"]
+    roughness = _frozen(options["penalty_derivatives"]), _frozen(options["penalty_interval"])
     fits: dict[tuple[Any, ...], Criterion] = {}
     parameters: dict[tuple[Basis, str], Parameter] = {}
     linearised: dict[tuple[Criterion, str], tuple[Array, Array]] = {}
     rows = []
-    specs = list(side_by_side(sieve, dim, instruments, instrument_dim, penalty))
-    for key, name, kind, null in side_by_side(specs, functional, variance, null_value):
+    specs = list(side_by_side(*[options[name] for name in _FIT_OPTIONS]))
+    settings = side_by_side(
+        specs, options["functional"], options["variance"], options["null_value"]
+    )
+    for key, name, kind, null in settings:
         if key not in fits:
             spec = _specify_once(*key, *roughness)
-            fits[key] = _fit(data, spec, quantile, weighting, polish, variance_ridge)
+            fits[key] = _fit(data, spec, options["quantile"], options, options["variance_ridge"])
         fit = fits[key]
         if (fit.basis, name) not in parameters:
             parameters[fit.basis, name] = functionals.bind(_functional(name, where), fit.curve)
@@ -161,9 +127,9 @@ def t_test(
             covariance = fit.covariances[choose_variance(fit, kind)]
             rows.append(_normal_t_test(*linearised[fit, name], covariance, null))
         else:
-            bootstrap = inference.plan_bootstrap(draws, weights, deepcopy(rng))
+            bootstrap = inference.plan_bootstrap(draws, options["weights"], deepcopy(rng))
             test = inference.wald_test(
-                fit, parameter, null, kind, bootstrap, bootstrap_statistic, signed=True
+                fit, parameter, null, kind, bootstrap, options["bootstrap_statistic"], signed=True
             )
             rows.append((test.estimate, test.se, test.statistic, test.pvalue))
     return dict(zip(("estimate", "se", "statistic", "pvalue"), np.array(rows).T, strict=True))
@@ -183,13 +149,12 @@ def _fit(
     data: SieveData,
     spec: Specification,
     quantile: float | None,
-    weighting: Weighting,
-    polish: Polish,
+    options: Mapping[str, Any],
     variance_ridge: float | None = None,
 ) -> Criterion:
     if quantile is None:
-        return mean_criterion(data, spec, weighting, variance_ridge)
-    return quantile_criterion(data, spec, quantile, polish)
+        return mean_criterion(data, spec, options["weighting"], variance_ridge)
+    return quantile_criterion(data, spec, quantile, options["polish"])
 
 
 _specify_once: Callable[..., Specification] = lru_cache(typed=True)(specify)
