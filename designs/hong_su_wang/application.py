@@ -32,7 +32,7 @@ _FORMS = {"nonparametric": "spline", "log_linear": "linear"}
 
 @dataclass(frozen=True)
 class Options:
-    """What the three tables have in common; see `mcsim.methods.mdd.mdd_test`.
+    """The options of the tests in all three tables; see `mcsim.methods.mdd.mdd_test`.
 
     The defaults are the paper's, except that the support of x, which is (7, 14) there, is by
     default the range of x in the whole sample.
@@ -104,11 +104,11 @@ def table7(
     for name, sample in samples.items():
         line = standard_iv(sample["y"], sample["x"], sample["z"], confidence=confidence)
         ends.append((_cell("standard_iv", "pooled", 0, "log_linear", name), line.lower, line.upper))
-    return [
-        {**cell, "bound": end, "ours": value}
-        for cell, lower, upper in ends
-        for end, value in (("lower", lower), ("upper", upper))
-    ]
+    rows = []
+    for cell, lower, upper in ends:
+        rows.append({**cell, "bound": "lower", "ours": lower})
+        rows.append({**cell, "bound": "upper", "ours": upper})
+    return rows
 
 
 def table8(
@@ -175,12 +175,11 @@ def _specifications(
     samples: dict[str, dict[str, Any]], periods: int
 ) -> Iterator[tuple[Row, dict[str, Any]]]:
     """The cells that Tables 7 and 8 share, each with the arguments of its test."""
-    counts = range(_most_factors(periods), -1, -1)
-    models: list[tuple[str, str, int, dict[str, Any]]] = [
-        *(("mdd", "panel", count, {"factors": count}) for count in counts),
-        ("mdd", "pooled", 0, {"pooled": True}),
-        ("santos", "pooled", 0, {}),
-    ]
+    models: list[tuple[str, str, int, dict[str, Any]]] = []
+    for count in range(_most_factors(periods), -1, -1):
+        models.append(("mdd", "panel", count, {"factors": count}))
+    models.append(("mdd", "pooled", 0, {"pooled": True}))
+    models.append(("santos", "pooled", 0, {}))
     for (method, data, factors, arguments), form, name in product(models, _FORMS, samples):
         cell = _cell(method, data, factors, form, name)
         yield cell, {**samples[name], **arguments, "form": _FORMS[form]}

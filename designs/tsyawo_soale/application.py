@@ -53,18 +53,15 @@ def fish_demand(
             "MDep": _mdep_measures(y, x, z, draws, generator),
             "IV" if has_instrument else "OLS": _linear_measures(y, x, z, draws, generator),
         }
-        rows += [
-            {
+        for estimator, values in measures.items():
+            cell = {
                 "spec": spec,
                 "estimator": estimator,
                 "day_dummies": int(has_days),
                 "excluded_instrument": int(has_instrument),
-                "measure": measure,
-                "ours": float(value),
             }
-            for estimator, values in measures.items()
-            for measure, value in values.items()
-        ]
+            for measure, value in values.items():
+                rows.append({**cell, "measure": measure, "ours": float(value)})
     return rows
 
 

@@ -1,4 +1,4 @@
-"""What the families' adapters for `mcsim apply` share."""
+"""Helpers for the adapters through which `mcsim apply` calls a method on a file's columns."""
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
@@ -14,20 +14,20 @@ from mcsim.methods._summary import format_facts
 
 
 def taken_by(function: Callable[..., Any], options: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of the options that a function has."""
+    """The options that are parameters of the function."""
     names = inspect.signature(function).parameters
     return {name: value for name, value in options.items() if name in names}
 
 
 def refuse_others(function: Callable[..., Any], options: Mapping[str, Any], why: str) -> None:
-    """Refuse an option that the function which the others have chosen does not have."""
+    """Refuse an option that the function does not take; `why` ends the message."""
     for name in options:
         if name not in inspect.signature(function).parameters:
             raise InputError(f"the option {name} does not apply {why}")
 
 
 def by_name(names: Sequence[str], result: Any) -> dict[str, dict[str, float]]:
-    """A result's estimates, standard errors and intervals, each keyed by what it is of."""
+    """A result's estimates, standard errors and intervals, each as a dict keyed by `names`."""
     found = {key: getattr(result, key) for key in ("estimate", "se", "lower", "upper")}
     return {
         key: dict(zip(names, np.ravel(values).tolist(), strict=True))
@@ -37,13 +37,13 @@ def by_name(names: Sequence[str], result: Any) -> dict[str, dict[str, float]]:
 
 
 def set_values(found: ConfidenceSet) -> dict[str, Any]:
-    """What a confidence set for one parameter adds to the JSON."""
+    """The ends and the shape of a confidence set for one parameter, for the JSON output."""
     keys = ("lower", "upper", "pieces", "is_empty", "has_gaps", "touches_edge")
     return {key: getattr(found, key) for key in keys}
 
 
 def pvalue_profile(title: str, parameter: str, found: ConfidenceSet) -> Curve:
-    """The p-values whose excess over the level makes a confidence set."""
+    """The curve of p-values over a confidence set's grid, with the level as its threshold."""
     level = 1 - found.confidence
     legend = f"level {level:.3g}: values at or above it form the {100 * found.confidence:g}% set"
     return Curve(title, parameter, "p-value", found.grid, found.pvalue, legend, threshold=level)
@@ -53,8 +53,9 @@ class Equation:
     """All regressors and all instruments. A regressor is exogenous if it is among the latter."""
 
     def __init__(self, x: Columns, z: Columns, controls: Columns | None) -> None:
-        for name in set(x.columns).intersection(controls.columns if controls else ()):
-            raise InputError(f"{name!r} is in both x and controls; name it once")
+        for name in x.columns:
+            if controls and name in controls.columns:
+                raise InputError(f"{name!r} is in both x and controls; name it once")
         self.x, self.z = x.joined(controls), z.joined(controls)
         self.endogenous = self.x.without(self.z.columns)
         self.exogenous = self.x.without(self.endogenous.columns)
@@ -71,7 +72,7 @@ class Equation:
             )
 
     def findings(self, result: Any, *more: object, **values: Any) -> Findings:
-        """A fit or a test, with the part that each column played in it."""
+        """A fit or a test, with the lists of endogenous, exogenous and excluded columns."""
         roles = {
             "endogenous": self.endogenous.columns,
             "exogenous": self.exogenous.columns,

@@ -1,4 +1,4 @@
-"""What the parametric regression methods share: their results and the check of the regressors."""
+"""The result of a parametric regression, its t-test, and the check of its regressors."""
 
 import math
 from dataclasses import dataclass, field
@@ -96,7 +96,8 @@ def check_regressors(x: Array, names: tuple[str, ...], *, constant_allowed: bool
     unexplained = np.abs(np.diag(np.linalg.qr(x, mode="r")))
     is_collinear = unexplained <= _COLLINEAR * np.linalg.norm(x, axis=0)
     if is_collinear.any():
+        others = "those before it" if constant_allowed else "those before it and the intercept"
         raise InputError(
-            f"the regressor {names[is_collinear.argmax()]!r} is collinear with those before it"
-            f"{'' if constant_allowed else ' and the intercept'}; leave one of them out"
+            f"the regressor {names[is_collinear.argmax()]!r} is collinear with {others}; "
+            "leave one of them out"
         )

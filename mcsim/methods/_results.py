@@ -1,4 +1,4 @@
-"""What all tests have in common, and all confidence sets on a grid."""
+"""The base classes of every test's result and of every confidence set on a grid."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field

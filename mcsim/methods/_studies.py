@@ -97,16 +97,21 @@ def side_by_side(*columns: Sequence[Any]) -> Iterator[tuple[Any, ...]]:
     count = max(map(len, columns))
     if any(len(column) not in (1, count) for column in columns):
         raise InputError("the lists of shared parameters must have one length, or length 1")
-    return zip(*(list(c) * count if len(c) == 1 else c for c in columns), strict=True)
+    filled = []
+    for column in columns:
+        if len(column) == 1:
+            column = list(column) * count
+        filled.append(column)
+    return zip(*filled, strict=True)
 
 
 def outputs_of(test: HypothesisTest) -> dict[str, float]:
-    """What a study stores of a test."""
+    """A test's outputs in a study: its statistic and p-value."""
     return {"statistic": test.statistic, "pvalue": test.pvalue}
 
 
 def coefficient_outputs(fit: Coefficients, coefficient: int, null_value: float) -> dict[str, float]:
-    """What a study stores of a fit: one coefficient, and the t-test that it equals `null_value`."""
+    """A fit's outputs in a study: one coefficient, and the t-test that it equals `null_value`."""
     index = check_count("coefficient", coefficient, 0)
     if index >= len(fit.names):
         raise InputError(

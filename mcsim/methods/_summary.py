@@ -1,4 +1,4 @@
-"""How results print."""
+"""The text layout of printed results: lists of facts, and small tables."""
 
 from collections.abc import Mapping, Sequence
 
@@ -26,9 +26,10 @@ def format_facts(title: str, facts: Mapping[str, object]) -> str:
 
 def format_columns(columns: Mapping[str, Sequence[object]]) -> str:
     """A small table with its first column flush left and the others flush right."""
-    cells = [[name, *map(format_value, values)] for name, values in columns.items()]
-    padded = [
-        [(str.rjust if position else str.ljust)(cell, max(map(len, column))) for cell in column]
-        for position, column in enumerate(cells)
-    ]
+    padded: list[list[str]] = []
+    for name, values in columns.items():
+        cells = [name, *map(format_value, values)]
+        width = max(map(len, cells))
+        justify = str.rjust if padded else str.ljust
+        padded.append([justify(cell, width) for cell in cells])
     return "\n".join("  " + "  ".join(row) for row in zip(*padded, strict=True))

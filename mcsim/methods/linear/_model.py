@@ -26,7 +26,7 @@ NEGLIGIBLE = 1e-9
 
 @dataclass(frozen=True)
 class LinearModel:
-    """y, (n,); x, (n, p), and z, (n, q), both without the constant; and the names of x."""
+    """Checked data: y (n,), x (n, p) and z (n, q), without a constant, and the names of x."""
 
     y: Array
     x: Array

@@ -5,6 +5,7 @@ and K[i, j] = |z_i - z_j|. Each class here gives, for every draw, a matrix H wit
 H + H' = -V'KV / n. None stores K.
 """
 
+import math
 from collections.abc import Iterator
 from typing import TypeAlias
 
@@ -95,7 +96,7 @@ class VectorGram:
         low = float(multipliers.min())
         halves = np.empty((len(multipliers), m, m))
         halves[:] = low**2 * self._unmultiplied
-        padded = -(-m // _COLUMNS_AT_ONCE) * _COLUMNS_AT_ONCE
+        padded = math.ceil(m / _COLUMNS_AT_ONCE) * _COLUMNS_AT_ONCE
         z, columns, product, squares = (_aligned(k, n) for k in (len(self._z), padded, padded, 1))
         data = (self._z, self._columns, self._product)
         _add_jumps(

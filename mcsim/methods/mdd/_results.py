@@ -1,4 +1,4 @@
-"""What the tests and their confidence sets return."""
+"""The results of the MDD and Bierens-type tests, and of their confidence sets."""
 
 import math
 from dataclasses import dataclass
@@ -90,4 +90,5 @@ def describe_sample(n: int, periods: int, factors: int) -> str:
     """The size of the data in words."""
     if periods == 1:
         return f"{n} rows"
-    return f"{n} units, {periods} periods, {factors} factor{'' if factors == 1 else 's'}"
+    noun = "factor" if factors == 1 else "factors"
+    return f"{n} units, {periods} periods, {factors} {noun}"

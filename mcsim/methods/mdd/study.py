@@ -45,7 +45,7 @@ _SHARED = ("height", "slope", "bound", "mu", "multiplier", "criterion")
 
 
 class _Null(NamedTuple):
-    """What the statistic depends on."""
+    """The part of a setting that decides the statistic; the rest affects only the draws."""
 
     criterion: Criterion
     gamma: tuple[float, ...]
@@ -53,6 +53,8 @@ class _Null(NamedTuple):
 
 
 class _Setting(NamedTuple):
+    """One combination of the shared options, and its position in the outputs."""
+
     position: int
     null: _Null
     multiplier: Multiplier
@@ -149,8 +151,10 @@ class _SharedTests:
         by_null: dict[_Null, list[_Setting]] = defaultdict(list)
         for setting in settings:
             by_null[setting.null].append(setting)
-        weights = {null: np.array([one.weight for one in by_null[null]]) for null in by_null}
-        counts = {null: np.zeros(len(by_null[null]), dtype=np.intp) for null in by_null}
+        weights, counts = {}, {}
+        for null, members in by_null.items():
+            weights[null] = np.array([setting.weight for setting in members])
+            counts[null] = np.zeros(len(members), dtype=np.intp)
         unsettled = list(by_null)
         for batch in draw_terms(
             self._expansion, rng, settings[0].multiplier, draws, self._criteria
@@ -161,8 +165,7 @@ class _SharedTests:
             unsettled = [null for null in unsettled if min(counts[null].tolist()) < limit]
             if not unsettled:
                 break
-        return [
-            pair
-            for null in by_null
-            for pair in zip(by_null[null], counts[null].tolist(), strict=True)
-        ]
+        pairs: list[tuple[_Setting, int]] = []
+        for null, members in by_null.items():
+            pairs.extend(zip(members, counts[null].tolist(), strict=True))
+        return pairs

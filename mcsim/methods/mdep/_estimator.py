@@ -161,7 +161,7 @@ def estimate_slopes(model: LinkModel, weights: dict[Centring, Pairs], centring: 
 
 
 def variance_factor(variance: Variance, n: int) -> float:
-    """What the sandwich covariance is multiplied by."""
+    """The factor on the sandwich covariance for this kind of variance."""
     check_choice("variance", variance, get_args(Variance))
     return {"sandwich": 1.0, "published": ((n - 3) / (2 * n)) ** 2, "none": np.nan}[variance]
 

@@ -42,9 +42,15 @@ class MomentInequalitySet(ConfidenceSet):
     def __str__(self) -> str:
         bounds = zip(np.atleast_1d(self.lower), np.atleast_1d(self.upper), strict=True)
         hull = " x ".join(f"[{format_numbers(pair)}]" for pair in bounds)
+        if self.is_empty:
+            extent = "empty"
+        elif self.has_gaps:
+            extent = f"within {hull}"
+        else:
+            extent = hull
         name = f"{100 * self.confidence:g}% set"
         facts = {
-            name: "empty" if self.is_empty else f"within {hull}" if self.has_gaps else hull,
+            name: extent,
             "Accepted": f"{self.accepted.sum()} of {len(self.grid)} grid points",
             "Caution": "; ".join(self._cautions()) or None,
             "Variant": self.variant,

@@ -30,7 +30,7 @@ class ModelMoments:
 
 
 def rows_of(moments: object) -> object:
-    """What carries the index of a test's argument `moments`, if anything does."""
+    """The object whose pandas index, if it has one, labels the rows of `moments`."""
     return moments.column if isinstance(moments, ModelMoments) else moments
 
 

@@ -18,7 +18,7 @@ KINDS: tuple[Kind, ...] = get_args(Kind)
 
 @dataclass(frozen=True)
 class StatisticOptions:
-    """What turns a sample's moments into a statistic and its null distribution."""
+    """The checked options of the statistic and of its simulated null distribution."""
 
     equalities: int
     aggregate: Aggregate

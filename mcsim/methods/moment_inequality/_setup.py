@@ -1,4 +1,4 @@
-"""What a test and a confidence set have in common: everything but the moments."""
+"""The set-up that a test and a confidence set share: instruments, options and draws."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -186,7 +186,9 @@ def moment_inequality_test(
 def _describe_null(k: int, equalities: int, z0: ArrayLike | None) -> str:
     mean = "E[m | x]" if z0 is None else f"E[m | x, z = {format_numbers(z0)}]"
     counts = {">= 0": k - equalities, "= 0": equalities}
-    claims = [
-        f"{claim} for {count} moment{'s' * (count > 1)}" for claim, count in counts.items() if count
-    ]
+    claims = []
+    for claim, count in counts.items():
+        if count:
+            noun = "moments" if count > 1 else "moment"
+            claims.append(f"{claim} for {count} {noun}")
     return f"{mean} {' and '.join(claims)}, at every x"

@@ -80,7 +80,10 @@ class Bins:
 def lay_out_bins(binnings: tuple[Binning, ...], rows: int) -> Bins:
     """The bins of these settings for `rows` observations; quantiles interpolate linearly."""
     whole = math.lcm(*(one.n_bins for one in binnings))
-    shares = sorted({k * whole // one.n_bins for one in binnings for k in range(one.n_bins + 1)})
+    distinct: set[int] = set()
+    for one in binnings:
+        distinct.update(range(0, whole + 1, whole // one.n_bins))
+    shares = sorted(distinct)
     cut = {share: number for number, share in enumerate(shares)}
     spans = []
     for one in binnings:
@@ -88,8 +91,12 @@ def lay_out_bins(binnings: tuple[Binning, ...], rows: int) -> Bins:
         for k in range(one.n_bins):
             upper = whole if one.shape == "nested" and k > 0 else (k + 1) * width
             spans.append((cut[k * width], cut[upper], one.divisor == "count"))
-    scaled = [share * (rows - 1) for share in shares[1:-1]]
-    positions = [[at // whole for at in scaled], [-(-at // whole) for at in scaled]]
+    floors, ceilings = [], []
+    for share in shares[1:-1]:
+        floor, remainder = divmod(share * (rows - 1), whole)
+        floors.append(floor)
+        ceilings.append(floor + 1 if remainder else floor)
+    positions = [floors, ceilings]
     starts = np.cumsum([0, *(one.n_bins for one in binnings)], dtype=np.int64)
     return Bins(np.array(positions, dtype=np.int64), np.array(spans, dtype=np.int64), starts)
 

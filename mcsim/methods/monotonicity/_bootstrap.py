@@ -16,7 +16,7 @@ _DRAWS_PER_VECTOR = 8  # blocks of a multiple of this keep the statistic's loads
 
 @dataclass(frozen=True)
 class BootstrapResult:
-    """D, B, J and the p-value, each (settings,); J* (draws, settings)."""
+    """The sample's D, B, J and p-value, each (settings,), and the draws' J, (draws, settings)."""
 
     distance: Array
     bias: Array

@@ -204,7 +204,9 @@ def _distance(ranks: Array) -> Array:
 def _check_variation(y: Array, x: Array) -> None:
     if (y == y[0]).all():
         raise InputError("y is the same for all units in each period, so they cannot be ranked")
-    for period, regressor in np.argwhere((x == x[0]).all(axis=0))[:1]:
+    constant = np.argwhere((x == x[0]).all(axis=0))
+    if len(constant):
+        period, regressor = constant[0]
         raise InputError(
             f"regressor {regressor + 1} is the same for all units in period {period + 1}; "
             "the fixed-T test compares units within a period, so leave that regressor out"

@@ -27,7 +27,8 @@ def as_panel(
     y: ArrayLike, x: ArrayLike, unit: ArrayLike | None = None, time: ArrayLike | None = None
 ) -> tuple[Array, Array]:
     """Read wide arrays, or long columns with their units and periods, and check them."""
-    if (index := _long_index(y, unit, time)) is not None:
+    index = _long_index(y, unit, time)
+    if index is not None:
         unit, time = _unit_and_time(index)
     if unit is None and time is None:
         outcome, regressors = _from_wide(y, x)
@@ -60,7 +61,7 @@ def index_levels(
 
 
 def describe_levels(levels: tuple[str, str] | None) -> str | None:
-    """A result's line on `index_levels`."""
+    """The printed line that says which index levels were read as unit and time."""
     return None if levels is None else "unit = {}, time = {}".format(*levels)
 
 

@@ -1,4 +1,4 @@
-"""The two estimators."""
+"""The sieve estimators of nonparametric IV and of nonparametric quantile IV."""
 
 from collections.abc import Sequence
 from typing import Any

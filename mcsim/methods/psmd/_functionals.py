@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import chain
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -232,8 +233,9 @@ def _bind_function(
     count = as_floats(f"the result of {name}", function(curve)).size
     if count == 0:
         raise InputError(f"{name} must return at least one number")
-    suffixes = [""] if count == 1 else [f"[{j}]" for j in range(count)]
-    return Nonlinear(tuple(f"{name}(h){suffix}" for suffix in suffixes), linearise)
+    if count == 1:
+        return Nonlinear((f"{name}(h)",), linearise)
+    return Nonlinear(tuple(f"{name}(h)[{j}]" for j in range(count)), linearise)
 
 
 def _difference_step(curve: SieveFunction) -> float:
@@ -249,11 +251,12 @@ def _difference_step(curve: SieveFunction) -> float:
 
 
 def _stack(parts: list[Parameter]) -> Parameter:
-    names = tuple(name for part in parts for name in part.names)
+    names = tuple(chain.from_iterable(part.names for part in parts))
     linear = [part for part in parts if isinstance(part, Linear)]
     if len(linear) == len(parts):
         rows = np.vstack([part.rows for part in linear])
-        return Linear(names, rows, tuple(flag for part in linear for flag in part.exponentiated))
+        exponentiated = tuple(chain.from_iterable(part.exponentiated for part in linear))
+        return Linear(names, rows, exponentiated)
 
     def linearise(coefficients: Array) -> tuple[Array, Array]:
         values, gradients = zip(*(part.linearise(coefficients) for part in parts), strict=True)

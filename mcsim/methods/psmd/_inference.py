@@ -66,8 +66,9 @@ def wald_test(
         draws = bootstrap_differences(criterion, parameter, bootstrap_statistic, bootstrap)
         walds = (float(np.sum(standardised(*draw) ** 2)) for draw in draws)
         pvalue = _share_at_least(walds, wald, bootstrap.draws)
+    kind = "t" if signed else "Wald"
     return SieveTest(
-        method=f"Sieve {'t' if signed else 'Wald'} test ({variance} variance)",
+        method=f"Sieve {kind} test ({variance} variance)",
         null=_describe_null(parameter, values),
         names=parameter.names,
         null_value=unwrap(values),
@@ -196,7 +197,9 @@ def _chi_square_pvalue(statistic: float, degrees: int) -> float:
 
 def _share_at_least(draws: Iterable[float], statistic: float, total: int) -> float:
     """The bootstrap p-value. A draw without a fit is NaN, and counts against rejection."""
-    return nan if isnan(statistic) else sum(not draw < statistic for draw in draws) / total
+    if isnan(statistic):
+        return nan
+    return sum(not draw < statistic for draw in draws) / total
 
 
 def _critical_value(confidence: float, draws: Array | None) -> Array:

@@ -8,6 +8,7 @@ minimum, which need not be the global one.
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 from math import sqrt
 from typing import Literal, TypeAlias, get_args
 
@@ -119,12 +120,10 @@ class QuantileCriterion(Criterion):
 
 def _with_diagonals(axes: Array) -> Array:
     """The rows, then for each pair of them their sum and their difference over root 2."""
-    diagonals = [
-        (first + sign * second) / sqrt(2)
-        for position, first in enumerate(axes)
-        for second in axes[position + 1 :]
-        for sign in (1, -1)
-    ]
+    diagonals = []
+    for first, second in combinations(axes, 2):
+        diagonals.append((first + second) / sqrt(2))
+        diagonals.append((first - second) / sqrt(2))
     return np.array([*axes, *diagonals])
 
 

@@ -1,4 +1,4 @@
-"""What inference on a fit returns."""
+"""The results of inference on a sieve fit: tests, intervals and bands."""
 
 from dataclasses import dataclass
 from typing import Any, TypeAlias

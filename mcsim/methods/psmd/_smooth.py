@@ -8,6 +8,7 @@ where gap = t @ design - y. The smoothed L_h replaces the indicator by K(gap / h
 integral of the biweight kernel.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +27,7 @@ _WHOLE_VECTORS = 16  # loops over a multiple of this many numbers leave no slow 
 
 
 class SmoothedProblem(NamedTuple):
-    """The arrays of L."""
+    """The arrays and the quantile that define the criterion L above."""
 
     y: Array  # (n,)
     design: Array  # (m, n), with orthonormal rows
@@ -54,7 +55,8 @@ def _without_idle_rows(problem: SmoothedProblem) -> SmoothedProblem:
     y, design, instruments, penalty, tilt, quantile = problem
     kept = np.empty(y.size, np.uintp)
     count = _list_weighted(instruments, np.zeros(y.size), kept)
-    m, width = len(design), -(-count // _WHOLE_VECTORS) * _WHOLE_VECTORS
+    m = len(design)
+    width = math.ceil(count / _WHOLE_VECTORS) * _WHOLE_VECTORS
     rows = np.empty((1 + m + len(instruments), width))
     _gather(y, design, instruments, kept[:count], rows)
     return SmoothedProblem(rows[0], rows[1 : 1 + m], rows[1 + m :], penalty, tilt, quantile)
