@@ -63,3 +63,12 @@ def test_a_regressor_that_does_not_move_warns():
 def test_bad_input_is_refused(y, x, options, message):
     with pytest.raises(InputError, match=message):
         fixed_t_monotonicity_test(y, x, **options)
+
+
+def test_a_draw_that_ties_with_the_statistic_counts_against_rejection():
+    # With the same x in both periods, D is exactly 0 in the sample and in every draw.
+    x, y = X[:, [0, 0]], Y[:, [0, 0]]
+    with pytest.warns(McsimWarning, match="hardly moves between periods"):
+        result = fixed_t_monotonicity_test(y, x, draws=20, rng=2)
+    assert (result.bootstrap_statistics == result.statistic).all()
+    assert result.pvalue == 1

@@ -220,3 +220,16 @@ def test_fama_french_portfolios(reading, expected):
     # From a separate implementation, whose rounding breaks the ties among the bins' sums.
     assert_allclose([result.statistic for result in results], expected, rtol=0.01)
     assert max(result.pvalue for result in results) < 0.05
+
+
+def test_a_draw_that_ties_with_the_statistic_counts_against_rejection():
+    # Units this far apart rank alike in both bins, so J is exactly 0 here and in most draws.
+    y, x = 5 * np.arange(4.0)[:, None] + Y[:4], X[:4, :, 0]
+    result = run(y, x, n_bins=2, divisor="count")
+    assert result.statistic == 0
+    assert np.mean(result.bootstrap_statistics == 0) > 0.5
+    assert result.pvalue == np.mean(result.bootstrap_statistics >= 0)
+
+    sample, rng = {"y": y, "x": x}, np.random.default_rng(2)
+    outputs = study.monotonicity(sample, rng, n_bins=[2], divisor=["count"], draws=30)
+    assert outputs["pvalue"].tolist() == [result.pvalue]
