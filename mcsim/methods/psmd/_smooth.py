@@ -37,6 +37,11 @@ class SmoothedProblem(NamedTuple):
     quantile: float
 
 
+# A numba cache from an earlier release holds this name, and numba unpickles a cache before it
+# checks whether it is stale.
+Problem = SmoothedProblem
+
+
 def minimise_smoothed(
     problem: SmoothedProblem, shift: float, precision: float, bandwidth: float
 ) -> tuple[Array, Array]:
