@@ -1,1 +1,34 @@
-"""Reading users' files, and finding or fetching the public data sets."""
+"""Reading a user's data file, and finding or fetching the public data sets.
+
+What the package offers:
+
+- `read_observations` turns a file or a data frame into `Observations`: arrays for a method, with
+  a count of the rows that were left out.
+- A `Request` names the columns to read, a `PanelLayout` those that identify a panel's rows, and
+  `Hints` hold what the file does not say of itself, such as its decimal mark.
+- `parse_conditions` and `split_list` read the text of ``--where`` and of lists of columns.
+- A `DataSet` is a public data set, which is kept in the `data_folder`.
+
+A file has rows and columns, and an *entry* where they meet. It passes through the modules in this
+order: `formats` (with `text` and `header`) opens it as the table that `raw` defines; `conditions`
+picks rows; `parse` reads entries as numbers or labels; `panel` (with `periods`) sorts the rows by
+unit and time. `observations` calls them in turn, and is the place to start reading.
+"""
+
+from mcsim.data.conditions import parse_conditions, split_list
+from mcsim.data.observations import Observations, Request, read_observations
+from mcsim.data.panel import PanelLayout
+from mcsim.data.public import DataSet, data_folder
+from mcsim.data.raw import Hints
+
+__all__ = [
+    "DataSet",
+    "Hints",
+    "Observations",
+    "PanelLayout",
+    "Request",
+    "data_folder",
+    "parse_conditions",
+    "read_observations",
+    "split_list",
+]

@@ -1,4 +1,8 @@
-"""The public data sets of the papers' applications: where they lie, and how to get them."""
+"""The public data sets that the papers' applications use.
+
+They belong to third parties and are not part of mcsim. A file in the config group ``data`` gives
+each one's address and checksum. A `DataSet` finds its file in the `data_folder`, or downloads it.
+"""
 
 import logging
 import os
@@ -7,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from mcsim.data.formats import optional
+from mcsim.data.formats import import_optional
 from mcsim.errors import InputError, McsimError
 from mcsim.study.groups import expand_name
 
@@ -16,7 +20,17 @@ _SECONDS_TO_WAIT = 30
 
 @dataclass(frozen=True)
 class DataSet:
-    """A file of the group ``data``: the original's address and checksum, rows and credit."""
+    """A public data set.
+
+    Attributes
+    ----------
+    url, sha256
+        The address and the checksum of the original file.
+    rows
+        The number of rows that a whole copy has.
+    credit
+        Who collected or published it.
+    """
 
     name: str
     url: str
@@ -26,7 +40,7 @@ class DataSet:
 
     @classmethod
     def named(cls, name: str) -> Self:
-        """A built-in data set."""
+        """The built-in data set of that name."""
         return cls(name, **expand_name("data", name))
 
     @property
@@ -40,22 +54,34 @@ class DataSet:
         return f"{self.name}.csv", self.original
 
     def find(self, folder: Path) -> Path | None:
-        """Its file in a folder, if it is there."""
-        return next((folder / name for name in self.file_names if (folder / name).is_file()), None)
+        """The path of the data set's file in a folder, or None if it is not there."""
+        for name in self.file_names:
+            if (folder / name).is_file():
+                return folder / name
+        return None
 
     def fetch(self, folder: Path, mirror: str | None = None) -> Path:
         """Download the original, unless it is there. One with another checksum is never kept."""
-        pooch = optional("pooch", "Downloading")
+        pooch = import_optional("pooch", "Downloading")
         if mirror is not None and not mirror.startswith(("http://", "https://")):
             raise InputError(f"a mirror's address starts with https:// or http://, not {mirror!r}")
         if folder.exists() and not folder.is_dir():
             raise InputError(f"data_dir must be a folder, but {folder} is a file")
-        url = self.url if mirror is None else f"{mirror.rstrip('/')}/{self.original}"
+        url = self.url
+        if mirror is not None:
+            url = f"{mirror.rstrip('/')}/{self.original}"
+
         folder.mkdir(parents=True, exist_ok=True)
         pooch.get_logger().setLevel(logging.WARNING)
         downloader = pooch.HTTPDownloader(timeout=_SECONDS_TO_WAIT)
         try:
-            pooch.retrieve(url, f"sha256:{self.sha256}", self.original, folder, None, downloader)
+            pooch.retrieve(
+                url,
+                known_hash=f"sha256:{self.sha256}",
+                fname=self.original,
+                path=folder,
+                downloader=downloader,
+            )
         except OSError as error:  # the errors of requests are among these
             raise McsimError(
                 f"cannot download {url}: {error}. If you can get it another way, put it in {folder}"
