@@ -7,7 +7,7 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any
 
-from mcsim.data.conditions import split_list
+from mcsim.data import split_list
 from mcsim.errors import InputError
 from mcsim.study.applicable import Applicable, choices
 

@@ -121,7 +121,7 @@ def apply(options: Namespace) -> None:
 
 def fetch(options: Namespace) -> None:
     """Download the public data sets of the papers' applications."""
-    from mcsim.data.public import DataSet, data_folder
+    from mcsim.data import DataSet, data_folder
 
     keys = _keywords(word for word in options.words if "=" in word)
     if stray := set(keys) - {"data_dir"}:

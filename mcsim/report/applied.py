@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from mcsim.data.sample import Sample
+from mcsim.data import Observations
 from mcsim.findings import Findings
 from mcsim.report.escaping import one_line
 
@@ -43,7 +43,7 @@ class Applied:
         cls,
         method: str,
         findings: Findings,
-        sample: Sample,
+        sample: Observations,
         warnings: Sequence[str],
         figure: "Figure | None",
     ) -> Self:
@@ -79,7 +79,7 @@ class Applied:
         return [*super().__dir__(), *self.values]
 
 
-def _describe(sample: Sample) -> str:
+def _describe(sample: Observations) -> str:
     lines = [f"Rows: {sample.account()}"]
     if sample.panel:
         periods = list(sample.panel.periods)

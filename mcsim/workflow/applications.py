@@ -11,10 +11,15 @@ import numpy as np
 
 from mcsim.analysis.application import PAPERS_DATA, Application
 from mcsim.analysis.paper import Paper
-from mcsim.data.conditions import parse_conditions
-from mcsim.data.public import DataSet, data_folder
-from mcsim.data.sample import Request, Sample, read_sample
-from mcsim.data.table import Hints
+from mcsim.data import (
+    DataSet,
+    Hints,
+    Observations,
+    Request,
+    data_folder,
+    parse_conditions,
+    read_observations,
+)
 from mcsim.errors import InputError, unknown
 from mcsim.report.comparisons import Comparison
 from mcsim.report.progress import Progress
@@ -142,7 +147,7 @@ def _usual_data(application: Application, settings: Settings, seed: int) -> Data
             f"its data are missing, as {folder} has no {' or '.join(public.file_names)}. Download "
             f"them with `mcsim fetch {public.name}{there}`, or point data_dir=DIR at their folder."
         )
-    sample = read_sample(file, Request(source.columns), Hints())
+    sample = read_observations(file, Request(source.columns), Hints())
     if sample.rows.size != public.rows:
         raise InputError(
             f"{file} has {sample.rows.size} complete rows, but {public.name} has {public.rows}; "
@@ -166,14 +171,14 @@ def _own_data(application: Application, keys: Mapping[str, Any]) -> Data:
     layout = read_layout(application.name, PanelUse(True, True) if source.panel else None, keys)
     conditions = parse_conditions(keys.get("where"))
     request = Request(list(numbers.values()), list(labels.values()), layout, conditions)
-    sample = read_sample(file, request, read_hints(keys))
+    sample = read_observations(file, request, read_hints(keys))
     columns = {role: sample.columns[name] for role, name in numbers.items()}
     columns |= {role: _by_unit(sample, name) for role, name in labels.items()}
     name = Path(file).name if isinstance(file, str | os.PathLike) else "a data frame"
     return Data(columns, "own_data", f"Data: {name}. Rows: {sample.account()}.")
 
 
-def _by_unit(sample: Sample, name: str) -> Any:
+def _by_unit(sample: Observations, name: str) -> Any:
     """A label for each row or, in a panel, for each unit."""
     labels = sample.columns[name]
     if sample.panel is None:

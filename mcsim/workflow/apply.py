@@ -10,10 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from mcsim.data.conditions import parse_conditions, split_list
-from mcsim.data.panel import Layout
-from mcsim.data.sample import Request, Sample, read_sample
-from mcsim.data.table import Hints
+from mcsim.data import (
+    Hints,
+    Observations,
+    PanelLayout,
+    Request,
+    parse_conditions,
+    read_observations,
+    split_list,
+)
 from mcsim.errors import InputError, McsimWarning
 from mcsim.findings import Columns, Findings
 from mcsim.report.applied import Applied
@@ -44,7 +49,7 @@ def apply_method(method: Applicable, source: Any, keys: Mapping[str, Any]) -> Ap
         },
     )
     with _collecting_warnings() as messages:
-        sample = read_sample(source, request, read_hints(keys))
+        sample = read_observations(source, request, read_hints(keys))
         with _naming_rows(sample):
             found = method.function(**_columns(method, names, sample), **options)
             findings = found if isinstance(found, Findings) else Findings(found)
@@ -63,7 +68,7 @@ def read_hints(keys: Mapping[str, Any]) -> Hints:
     return Hints(**{**given, "missing": as_names(keys.get("missing"))})
 
 
-def read_layout(who: str, use: PanelUse | None, keys: Mapping[str, Any]) -> Layout | None:
+def read_layout(who: str, use: PanelUse | None, keys: Mapping[str, Any]) -> PanelLayout | None:
     """The keys that make the rows a panel."""
     unit, time = keys.get("unit"), keys.get("time")
     drop = checks.flag("drop_incomplete", keys.get("drop_incomplete", False))
@@ -73,7 +78,7 @@ def read_layout(who: str, use: PanelUse | None, keys: Mapping[str, Any]) -> Layo
         raise InputError(f"{who} takes independent rows, not a panel; leave out unit and time")
     if unit is None or time is None:
         raise InputError(f"{who} needs both --unit and --time, the columns that identify a panel")
-    return Layout(str(unit), str(time), use.ordered, drop)
+    return PanelLayout(str(unit), str(time), use.ordered, drop)
 
 
 def as_names(given: Any) -> list[str]:
@@ -101,7 +106,7 @@ def _names_by_role(method: Applicable, keys: Mapping[str, Any]) -> dict[str, lis
 
 
 def _columns(
-    method: Applicable, names: Mapping[str, list[str]], sample: Sample
+    method: Applicable, names: Mapping[str, list[str]], sample: Observations
 ) -> dict[str, Columns]:
     """Each role's columns. One that is spelled in two ways goes by the first."""
     spellings: dict[int, str] = {}
@@ -134,7 +139,7 @@ def _collecting_warnings() -> Iterator[list[str]]:
 
 
 @contextmanager
-def _naming_rows(sample: Sample) -> Iterator[None]:
+def _naming_rows(sample: Observations) -> Iterator[None]:
     """A method counts among the rows that it was given, but the user among those of the file."""
     try:
         yield
