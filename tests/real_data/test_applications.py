@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import mcsim
-from mcsim.data.public import DataSet
+from mcsim.data import DataSet
 from mcsim.methods.mdd import mdd_test
 from mcsim.workflow.reproduce import find_tables
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from mcsim.data.public import DataSet
+from mcsim.data import DataSet
 from mcsim.study import catalogue
 
 CONTENT = b"y,x\n1,2\n"

@@ -9,9 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mcsim.data.panel import Layout
-from mcsim.data.sample import Request, read_sample
-from mcsim.data.table import Hints
+from mcsim.data import Hints, PanelLayout, Request, read_observations
 from mcsim.errors import InputError, McsimWarning
 
 CLEAN = "town,y,x\nZürich,1200.5,-1\nGenève,0.25,2\nBern,3,4.5\nThun,7,8\n"
@@ -23,11 +21,11 @@ SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
 def read(content, numbers=("y", "x"), **hints):
     if not isinstance(content, Path):
         Path("file").write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_sample("file", Request(numbers), Hints(**hints))
+    return read_observations("file", Request(numbers), Hints(**hints))
 
 
-def assert_clean(sample):
-    assert [sample.columns["y"].tolist(), sample.columns["x"].tolist()] == [Y, X]
+def assert_clean(found):
+    assert [found.columns["y"].tolist(), found.columns["x"].tolist()] == [Y, X]
 
 
 SAVED = {
@@ -64,24 +62,24 @@ SAVED = {
 
 @pytest.mark.parametrize("name", SAVED)
 def test_text_as_it_is_saved(name):
-    sample = read(SAVED[name])
-    assert_clean(sample)
-    assert sample.missing == 0
+    found = read(SAVED[name])
+    assert_clean(found)
+    assert found.missing == 0
 
 
 @pytest.mark.parametrize(
     ("page", "name"), [("cp1251", "Доход"), ("gbk", "收入"), ("cp1250", "Příjem")]
 )
 def test_a_column_name_tells_the_code_page(page, name):
-    sample = read(f"{name},x\n1,2\n3,4\n".encode(page), [name.lower()])
-    assert sample.columns[name.lower()].tolist() == [1, 3]
+    found = read(f"{name},x\n1,2\n3,4\n".encode(page), [name.lower()])
+    assert found.columns[name.lower()].tolist() == [1, 3]
 
 
 @pytest.mark.parametrize("mark", ["", ".", ".a", "..", "NA", "NaN", "#N/A", "#DIV/0!", "NULL"])
 def test_missing_values_are_dropped_and_counted(mark):
-    sample = read(CLEAN.replace("Bern", f"Basel,{mark},5\nBern"))
-    assert_clean(sample)
-    assert sample.account() == "4 used; 1 dropped for missing values in y"
+    found = read(CLEAN.replace("Bern", f"Basel,{mark},5\nBern"))
+    assert_clean(found)
+    assert found.account() == "4 used; 1 dropped for missing values in y"
 
 
 def test_further_marks_of_a_missing_value():
@@ -155,8 +153,8 @@ PACKAGES = {"Excel": "openpyxl", "Parquet": "pyarrow", "RData": "rdata"}
 def test_other_formats_are_known_by_their_content(kind):
     gap = pd.DataFrame({"town": ["Biel"], "y": [np.nan], "x": [1.0]})
     WRITERS[kind](pd.concat([FRAME, gap], ignore_index=True), Path("file"))
-    assert_clean(sample := read(Path("file")))
-    assert sample.missing == 1
+    assert_clean(found := read(Path("file")))
+    assert found.missing == 1
 
 
 @pytest.mark.parametrize("kind", PACKAGES)
@@ -168,10 +166,10 @@ def test_a_missing_reader_is_named(kind, monkeypatch):
 
 
 def test_an_old_workbook_with_a_title_dates_and_an_error_cell():
-    request = Request(["y"], layout=Layout("firm", "date"))
-    sample = read_sample(Path(__file__).with_name("files") / "panel.xls", request, Hints())
-    assert sample.columns["y"].tolist() == [[1.5, 2.5], [3, 4]]
-    assert (sample.panel.periods, sample.missing) == (["2020-01-02", "2020-02-01"], 1)
+    request = Request(["y"], layout=PanelLayout("firm", "date"))
+    found = read_observations(Path(__file__).with_name("files") / "panel.xls", request, Hints())
+    assert found.columns["y"].tolist() == [[1.5, 2.5], [3, 4]]
+    assert (found.panel.periods, found.missing) == (["2020-01-02", "2020-02-01"], 1)
 
 
 def test_the_sheet_is_the_one_with_the_columns():
@@ -217,14 +215,14 @@ def test_dates_factors_and_missing_integers_of_r():
     attributes = {"names": ["firm", "day", "y"], "row.names": [missing, -3]}
     frame = r_vector(columns, **attributes, **{"class": ["tbl_df", "tbl", "data.frame"]})
     Path("file").write_bytes(b"X\n" + struct.pack(">iii", 2, 0x40300, 0x20300) + frame)
-    sample = read_sample("file", Request(["y"], layout=Layout("firm", "day")), Hints())
-    assert sample.columns["y"].tolist() == [[4, 5]]
-    assert (sample.panel.units, sample.panel.periods) == (["a"], ["2020-01-02", "2020-02-01"])
+    found = read_observations("file", Request(["y"], layout=PanelLayout("firm", "day")), Hints())
+    assert found.columns["y"].tolist() == [[4, 5]]
+    assert (found.panel.units, found.panel.periods) == (["a"], ["2020-01-02", "2020-02-01"])
 
 
 def test_a_frame_may_have_nullable_and_boolean_columns_and_a_named_index():
     frame = pd.DataFrame({"y": pd.array([1, None, 3]), "x": [True, False, False]}, index=[7, 8, 9])
-    sample = read_sample(frame.rename_axis("id"), Request(["y", "x", "id"]), Hints())
-    assert [values.tolist() for values in sample.columns.values()] == [[1, 3], [1, 0], [7, 9]]
+    found = read_observations(frame.rename_axis("id"), Request(["y", "x", "id"]), Hints())
+    assert [values.tolist() for values in found.columns.values()] == [[1, 3], [1, 0], [7, 9]]
     with pytest.raises(InputError, match="index 8, column 'x': 'no' is not a number"):
-        read_sample(frame.assign(x=[1, "no", 0]), Request(["x"]), Hints())
+        read_observations(frame.assign(x=[1, "no", 0]), Request(["x"]), Hints())

@@ -6,17 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mcsim.data.conditions import parse_conditions
-from mcsim.data.panel import Layout
-from mcsim.data.sample import Request, read_sample
-from mcsim.data.table import Hints
+from mcsim.data import Hints, PanelLayout, Request, parse_conditions, read_observations
 from mcsim.errors import InputError
 
 
 def read(text, *, dates=None, **layout):
     Path("file").write_text(f"id;t;y\n{text}\n", encoding="utf-8")
-    return read_sample(
-        "file", Request(["y"], layout=Layout("id", "t", **layout)), Hints(dates=dates)
+    return read_observations(
+        "file", Request(["y"], layout=PanelLayout("id", "t", **layout)), Hints(dates=dates)
     )
 
 
@@ -79,15 +76,15 @@ def test_periods_without_an_order_are_refused_only_where_it_matters():
 def test_an_ordered_categorical_keeps_its_order():
     time = pd.Categorical(["post", "pre"], ["pre", "post"], ordered=True)
     frame = pd.DataFrame({"id": 1, "t": time, "y": [1, 0]}).set_index(["id", "t"])
-    sample = read_sample(frame, Request(["y"], layout=Layout("id", "t")), Hints())
-    assert sample.columns["y"].tolist() == [[0, 1]]
+    found = read_observations(frame, Request(["y"], layout=PanelLayout("id", "t")), Hints())
+    assert found.columns["y"].tolist() == [[0, 1]]
 
 
 def test_statas_codes_order_its_labelled_periods():
     frame = pd.DataFrame({"id": 1, "t": [2, 1], "y": [1, 0]})
     frame.to_stata("file", value_labels={"t": {1: "pre", 2: "post"}})
-    sample = read_sample("file", Request(["y"], layout=Layout("id", "t")), Hints())
-    assert (sample.panel.periods, sample.columns["y"].tolist()) == (["pre", "post"], [[0, 1]])
+    found = read_observations("file", Request(["y"], layout=PanelLayout("id", "t")), Hints())
+    assert (found.panel.periods, found.columns["y"].tolist()) == (["pre", "post"], [[0, 1]])
 
 
 @pytest.mark.parametrize(
@@ -100,9 +97,9 @@ def test_statas_codes_order_its_labelled_periods():
     ],
 )
 def test_units_are_told_apart_and_sorted(spellings, units):
-    sample = read("{};1;3\n{};1;1\n{};2;2\n{};2;4".format(*spellings))
-    assert sample.columns["y"].tolist() == [[1, 2], [3, 4]]
-    assert sample.panel.units == (units or sorted(set(spellings)))
+    found = read("{};1;3\n{};1;1\n{};2;2\n{};2;4".format(*spellings))
+    assert found.columns["y"].tolist() == [[1, 2], [3, 4]]
+    assert found.panel.units == (units or sorted(set(spellings)))
 
 
 @pytest.mark.parametrize(
@@ -120,9 +117,9 @@ def test_a_panel_must_be_balanced(last, message):
 
 
 def test_incomplete_units_and_wholly_missing_periods_are_counted():
-    sample = read("a;0;.\na;1;1\na;2;2\nb;0;.\nb;1;3", drop_incomplete=True)
-    assert sample.columns["y"].tolist() == [[1, 2]]
-    assert (sample.missing, sample.incomplete) == (2, 1)
+    found = read("a;0;.\na;1;1\na;2;2\nb;0;.\nb;1;3", drop_incomplete=True)
+    assert found.columns["y"].tolist() == [[1, 2]]
+    assert (found.missing, found.incomplete) == (2, 1)
 
 
 PEOPLE = pd.DataFrame(
@@ -136,7 +133,7 @@ PEOPLE = pd.DataFrame(
 
 
 def chosen(where, source=PEOPLE):
-    return read_sample(source, Request(["y"], conditions=parse_conditions(where)), Hints())
+    return read_observations(source, Request(["y"], conditions=parse_conditions(where)), Hints())
 
 
 @pytest.mark.parametrize(
@@ -191,4 +188,4 @@ def test_statas_value_labels_dates_and_single_precision():
     )
     for where in ("sex=female", "sex=2", "share=0.2", "share>0.1", "day>=2020", "day>2019-06-01"):
         assert chosen(where, "file").columns["y"].tolist() == [1]
-    assert read_sample("file", Request(["sex"]), Hints()).columns["sex"].tolist() == [1, 2]
+    assert read_observations("file", Request(["sex"]), Hints()).columns["sex"].tolist() == [1, 2]
