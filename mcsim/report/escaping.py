@@ -1,12 +1,24 @@
-"""Keeping users' text as text in each format."""
+"""Escaping the user's text, such as a method's name, for each output format.
+
+A label may hold any character. Unescaped, ``a_b`` stops LaTeX, ``<b>`` is HTML in Markdown, and a
+spreadsheet runs ``=1+1`` as a formula. Each function here makes text show as it was written.
+"""
 
 import re
 import unicodedata
 
 _LATEX = {
-    **{character: f"\\{character}" for character in "&%$#_{}"},
+    "&": r"\&",
+    "%": r"\%",
+    "$": r"\$",
+    "#": r"\#",
+    "_": r"\_",
+    "{": r"\{",
+    "}": r"\}",
     # In braces, since after a line break LaTeX would read these as an option.
-    **{character: f"{{{character}}}" for character in "[]*"},
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
@@ -19,14 +31,19 @@ _LATEX = {
     "\N{INFINITY}": r"$\infty$",
 }
 _GREEK = re.compile(r"GREEK (SMALL|CAPITAL) LETTER (\w+)")
+# The capitals that get a LaTeX command. Any other is left as it is.
 _GREEK_CAPITALS = {"Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Phi", "Psi", "Omega"}
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+|inf)([eE][+-]?\d+)?")
+# A hyphen before a digit is a minus sign, unless it joins two things, as in 1-2.
+_MINUS = re.compile(r"(?<![\w$-])-(?=\d)")
+# Markdown's special characters. An underscore is one only at the edge of a word.
 _MARKDOWN = re.compile(r"[\\`*\[\]|~$]|(?<![^\W_])_|_(?![^\W_])")
 
 
 def one_line(text: str) -> str:
-    """Text without line breaks or other control characters."""
-    return "".join(" " if unicodedata.category(each) == "Cc" else each for each in text)
+    """Text with a space in place of each line break or other control character."""
+    return _CONTROL_CHARACTER.sub(" ", text)
 
 
 def latex(text: str) -> str:
@@ -37,27 +54,36 @@ def latex(text: str) -> str:
     >>> print(latex("50% of a_b"), latex("-0.3"))
     50\% of a\_b $-$0.3
     """
-    escaped = "".join(_LATEX.get(each) or _greek(each) for each in one_line(text))
-    return re.sub(r"(?<![\w$-])-(?=\d)", "$-$", escaped)
+    escaped = ""
+    for character in one_line(text):
+        escaped += _LATEX.get(character) or _greek(character)
+    return _MINUS.sub("$-$", escaped)
 
 
 def markdown(text: str) -> str:
-    """Text for Markdown, which also takes HTML."""
+    """Text for Markdown, with HTML escaped too, since Markdown lets it through."""
     html = one_line(text).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
     return _MARKDOWN.sub(r"\\\g<0>", html)
 
 
 def spreadsheet(text: str) -> str:
     """Text for a CSV file, with an apostrophe before what a spreadsheet would run as a formula."""
-    formula = text.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(text)
-    return f"'{text}" if formula else text
+    if text.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(text):
+        return f"'{text}"
+    return text
 
 
 def _greek(character: str) -> str:
+    """LaTeX's command for a Greek letter; any other character as it is."""
     letter = _GREEK.fullmatch(unicodedata.name(character, ""))
     if letter is None:
         return character
-    name = letter[2].lower().replace("lamda", "lambda")
-    if letter[1] == "SMALL":
-        return "o" if name == "omicron" else f"$\\{name}$"
-    return f"$\\{name.title()}$" if name.title() in _GREEK_CAPITALS else character
+    case, name = letter.groups()
+    name = name.lower().replace("lamda", "lambda")  # Unicode's spelling
+    if case == "SMALL":
+        if name == "omicron":  # LaTeX has no command for it
+            return "o"
+        return f"$\\{name}$"
+    if name.title() in _GREEK_CAPITALS:
+        return f"$\\{name.title()}$"
+    return character

@@ -1,4 +1,8 @@
-"""Progress on standard error: a bar on a terminal, and plain lines anywhere else."""
+"""Showing a run's progress, notes and warnings on standard error.
+
+A terminal gets a bar with the time left. Anything else, such as a batch job's log, gets a plain
+line every ten seconds. Standard output is left to the results.
+"""
 
 import sys
 import time
@@ -10,45 +14,58 @@ _SECONDS_BETWEEN_LINES = 10.0
 
 
 class Progress:
-    """The engine's observer. Warnings show even when progress does not."""
+    """The display to which a run reports. If it is not `enabled`, it shows only warnings."""
 
     def __init__(self, enabled: bool) -> None:
         self._enabled = enabled
         self._bar: Any = None
         self._title = ""
-        self._done = self._total = 0
-        self._last_line = 0.0
+        self._done = 0
+        self._total = 0
+        self._time_of_last_line = 0.0
         self._said: set[str] = set()
 
     @contextmanager
     def stage(self, title: str, replications: int) -> Iterator[None]:
-        """Show the progress of a known number of replications."""
-        self._title, self._done, self._total = title, 0, replications
-        self._last_line = time.monotonic()
-        if not (self._enabled and replications and sys.stderr.isatty()):
+        """Show, while the context lasts, the progress of a known number of replications."""
+        self._title = title
+        self._done = 0
+        self._total = replications
+        self._time_of_last_line = time.monotonic()
+
+        shows_bar = self._enabled and replications and sys.stderr.isatty()
+        if not shows_bar:
             if replications:
                 self.note(f"{title}: {replications:,} replications to run")
             yield
             return
-        with _bar() as self._bar:
-            self._bar.add_task(title, total=replications, left="")
+
+        with _new_bar() as bar:
+            self._bar = bar
+            bar.add_task(title, total=replications, left="")
             try:
                 yield
             finally:
                 self._bar = None
 
     def advance(self, replications: int, seconds_left: float | None) -> None:
-        """Count replications as done."""
+        """Count further replications as done, and show the time left if it is known."""
         self._done += replications
-        left = "" if seconds_left is None else f"about {duration(seconds_left)} left"
+        left = ""
+        if seconds_left is not None:
+            left = f"about {duration(seconds_left)} left"
+
         if self._bar is not None:
             self._bar.update(self._bar.task_ids[0], completed=self._done, left=left)
-        elif time.monotonic() - self._last_line >= _SECONDS_BETWEEN_LINES:
-            self._last_line = time.monotonic()
-            self.note(f"{self._title}: {self._done:,} of {self._total:,} done, {left}".strip(", "))
+        elif time.monotonic() - self._time_of_last_line >= _SECONDS_BETWEEN_LINES:
+            self._time_of_last_line = time.monotonic()
+            line = f"{self._title}: {self._done:,} of {self._total:,} done"
+            if left:
+                line += f", {left}"
+            self.note(line)
 
     def compiling(self) -> None:
-        """Say, once, why a run is slow to start."""
+        """Say, once, that the run is slow to start because kernels are being compiled."""
         if self._enabled:
             self.warn_once(
                 "Compiling kernels; they are cached for later runs where that is possible."
@@ -66,7 +83,7 @@ class Progress:
             self.warn(message)
 
     def warn(self, message: str) -> None:
-        """Print a line."""
+        """Print a line, even if progress is off. It goes above the bar, if there is one."""
         bar = self._bar
         if bar is None:
             print(message, file=sys.stderr, flush=True)
@@ -82,12 +99,18 @@ def duration(seconds: float) -> str:
     >>> duration(42.4), duration(200), duration(9000)
     ('42 s', '3 min', '2.5 h')
     """
+    if seconds < 9.5:
+        return f"{seconds:.1f} s"
     if seconds < 120:
-        return f"{seconds:.0f} s" if seconds >= 9.5 else f"{seconds:.1f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
+        return f"{seconds:.0f} s"
+    if seconds < 7200:
+        return f"{seconds / 60:.0f} min"
+    return f"{seconds / 3600:.1f} h"
 
 
-def _bar() -> Any:
+def _new_bar() -> Any:
+    """A bar on standard error that disappears when it is closed."""
+    # Imported here, so that a run without a terminal does not pay for it.
     from rich import progress
     from rich.console import Console
 
