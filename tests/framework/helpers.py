@@ -1,12 +1,16 @@
 """A user's study in a scratch folder, and ways to run mcsim on it."""
 
 import os
+import signal
 import subprocess
 import sys
 import textwrap
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
@@ -110,16 +114,29 @@ def environment(**variables):
     return {**os.environ, "PYTHONPATH": str(ROOT), **variables}
 
 
+@contextmanager
+def on_ctrl_c(handler: Any) -> Iterator[None]:
+    """Give this process another handler of SIGINT for a while."""
+    previous = signal.signal(signal.SIGINT, handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
+
+
 def start(*arguments, **variables):
-    """mcsim as a process of its own, leading a new process group."""
-    return subprocess.Popen(
-        [sys.executable, "-m", "mcsim", *arguments],
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        text=True,
-        env=environment(**variables),
-        start_new_session=True,
-    )
+    """mcsim as a process of its own that leads a new process group and can be interrupted."""
+    # A shell starts a background job with SIGINT ignored, and children inherit that. A signal
+    # that has a handler, however, is back at its default in the child.
+    with on_ctrl_c(signal.default_int_handler):
+        return subprocess.Popen(
+            [sys.executable, "-m", "mcsim", *arguments],
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+            env=environment(**variables),
+            start_new_session=True,
+        )
 
 
 def finish(process):

@@ -21,6 +21,7 @@ from tests.framework.helpers import (
     environment,
     finish,
     logged_calls,
+    on_ctrl_c,
     start,
     wait_until,
 )
@@ -117,7 +118,8 @@ def test_ctrl_c_stops_also_a_hanging_call_and_says_how_to_resume(run):
         "    while os.path.exists('hang'): open('hung', 'w')\n"
         "    return {'x': 1}"
     )
-    driver = start("run", "study.yaml", "cluster.workers=2", "replications=400", **SLOW)
+    with on_ctrl_c(signal.SIG_IGN):  # as when the tests run in the background
+        driver = start("run", "study.yaml", "cluster.workers=2", "replications=400", **SLOW)
     wait_until(stored_replications)
     Path("hang").touch()
     wait_until(Path("hung").exists)
