@@ -1,7 +1,10 @@
 """Measures against closed forms, and their standard errors against repeated studies."""
 
+from typing import Any
+
 import numpy as np
 import pytest
+import xarray as xr
 from scipy import stats
 
 import mcsim
@@ -127,11 +130,107 @@ def test_array_outputs_are_measured_by_element_against_a_list_of_truths():
     assert found[["element", "value"]].values.tolist() == [[0, 0.5], [1, -0.25]]
 
 
-def test_a_p_value_at_the_level_rejects_only_if_inclusive():
-    study = mcsim.Study(lambda rng: 0, {"m": lambda x, rng: {"pvalue": 10 / 200}}, levels=[0.05])
-    assert mcsim.run(study, cluster="serial")["rejection_frequency"].item() == 0
-    results = mcsim.run(study, cluster="serial", inclusive=True)
-    assert results["rejection_frequency"].item() == mcsim.measure(results)["value"].item() == 1
+@pytest.mark.parametrize(("inclusive", "expected"), [(False, [0, 0, 1]), (True, [0, 1, 1])])
+def test_a_p_value_at_the_level_rejects_only_if_inclusive(
+    inclusive: bool, expected: list[int]
+) -> None:
+    methods = {"m": lambda x, rng: {"pvalue": 10 / 200}}
+    study = mcsim.Study(lambda rng: 0, methods, levels=[0.04, 0.05, 0.06], replications=2)
+    results = mcsim.run(study, cluster="serial", inclusive=inclusive, out="out")
+    assert mcsim.measure(results, "rejection_frequency")["value"].tolist() == expected
+    assert results["rejection_frequency"].values.ravel().tolist() == expected
+    stored = xr.open_zarr("out/study.zarr", group="m", chunks=None)
+    assert stored["rejection_frequency"].values.ravel().tolist() == expected
+
+
+def test_by_default_a_p_value_at_the_level_does_not_reject() -> None:
+    results = constant_outputs(pvalue=0.05)
+    assert results["rejection_frequency"].sel(level=0.05).item() == 0
+    assert mcsim.measure(results, "rejection_frequency", level=0.05)["value"].item() == 0
+
+
+def constant_outputs(**outputs: float) -> xr.Dataset:
+    """The results of a method that returns the same outputs in every replication."""
+    study = mcsim.Study(lambda rng: 0, {"m": lambda x, rng: outputs}, replications=2)
+    return mcsim.run(study, cluster="serial")
+
+
+def test_a_statistic_at_its_critical_value_does_not_exceed_it() -> None:
+    results = constant_outputs(statistic=2.0, critical_value=2.0)
+    assert mcsim.measure(results, "exceedance_frequency")["value"].item() == 0
+
+
+@pytest.mark.parametrize("against", [None, "most"])
+def test_a_complement_counts_the_replications_that_do_not_reject(
+    repeated: xr.Dataset, against: str | None
+) -> None:
+    cell = repeated.sel(study=0, mean=0.3)
+    expected = np.mean(cell["pvalue"].sel({"method": "all"}).values >= 0.1)
+    options: dict[str, Any] = {"where": {"method": "all"}}
+    if against:
+        expected -= np.mean(cell["pvalue"].sel({"method": against}).values >= 0.1)
+        options["against"] = against
+    assert abs(expected) > 0.01  # or else a wrong sign would pass
+
+    plain = mcsim.measure(cell, "rejection_frequency", **options)
+    found = mcsim.measure(cell, "rejection_frequency", complement=True, **options)
+    assert found["value"].item() == pytest.approx(expected)
+    assert found["se"].item() == plain["se"].item()
+
+
+@pytest.mark.parametrize(
+    ("understated_by", "only_oversized", "is_corrected"),
+    [(2, False, True), (2, True, True), (0.5, False, True), (0.5, True, False)],
+)
+def test_size_corrected_power_on_p_values_alone(
+    understated_by: float, only_oversized: bool, is_corrected: bool
+) -> None:
+    def method(sample: float, rng: np.random.Generator) -> dict[str, float]:
+        # Rounded, so that some p-values tie with the threshold.
+        return {"pvalue": round(min(1, stats.norm.sf(sample) / understated_by), 2)}
+
+    study = mcsim.Study(
+        lambda rng, *, mean: rng.normal(mean),
+        {"m": method},
+        sweep={"design.mean": [0, 1]},
+        replications=200,
+    )
+    results = mcsim.run(study, cluster="serial")
+    null, alternative = results["pvalue"].sel({"method": "m"}).values
+    # At 10%, 20 of the 200 p-values under the null may lie below the threshold.
+    threshold = np.sort(null)[20] if is_corrected else 0.1
+    assert (alternative == threshold).any()
+
+    options = {"level": 0.1, "under_null": {"mean": 0}, "only_oversized": only_oversized}
+    found = mcsim.measure(results, "size_corrected_power", where={"mean": 1}, **options)
+    assert found["value"].item() == pytest.approx(np.mean(alternative < threshold))
+
+
+@pytest.mark.parametrize(("truth", "covered"), [(0.9, 0), (1, 1), (2, 1), (4, 1), (4.1, 0)])
+def test_a_methods_own_interval_is_used_and_includes_its_ends(truth: float, covered: int) -> None:
+    results = constant_outputs(lower=1.0, upper=4.0, estimate=100.0, se=1.0)
+    assert mcsim.measure(results, "coverage", truth=truth)["value"].item() == covered
+    assert mcsim.measure(results, "interval_length")["value"].item() == 3
+
+
+@pytest.mark.parametrize("confidence", [0.5, 0.9, 0.99])
+def test_confidence_sets_the_width_of_the_normal_interval(
+    repeated: xr.Dataset, confidence: float
+) -> None:
+    cell = repeated.sel(study=0, mean=0.3)
+    own = cell.sel({"method": "all"})
+    lower, upper = stats.norm.interval(confidence, own["estimate"].values, own["se"].values)
+    expected = [np.mean((lower <= 0.3) & (upper >= 0.3)), np.mean(upper - lower)]
+    found = mcsim.measure(
+        cell, "coverage", "interval_length", confidence=confidence, where={"method": "all"}
+    )
+    assert found["value"].tolist() == pytest.approx(expected)
+
+
+def test_confidence_is_refused_for_a_methods_own_interval() -> None:
+    results = constant_outputs(lower=1.0, upper=4.0)
+    with pytest.raises(mcsim.InputError, match="confidence cannot change"):
+        mcsim.measure(results, "coverage", truth=2, confidence=0.9)
 
 
 @pytest.mark.parametrize(
