@@ -59,10 +59,8 @@ class Progress:
             self._bar.update(self._bar.task_ids[0], completed=self._done, left=left)
         elif time.monotonic() - self._time_of_last_line >= _SECONDS_BETWEEN_LINES:
             self._time_of_last_line = time.monotonic()
-            line = f"{self._title}: {self._done:,} of {self._total:,} done"
-            if left:
-                line += f", {left}"
-            self.note(line)
+            line = f"{self._title}: {self._done:,} of {self._total:,} done, {left}"
+            self.note(line.strip(", "))  # the time left may be unknown
 
     def compiling(self) -> None:
         """Say, once, that the run is slow to start because kernels are being compiled."""
