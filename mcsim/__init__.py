@@ -6,14 +6,14 @@ The public interface is what this module and each family in `mcsim.methods` list
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
-from mcsim._checkout import expose_siblings as _expose_siblings
 from mcsim._version import VERSION as __version__
+from mcsim.catalogue import expose_siblings as _expose_siblings
 from mcsim.errors import InputError, McsimError, McsimWarning
 from mcsim.protocol import shared, vectorised
 
 if TYPE_CHECKING:
     from mcsim.api import apply, load, measure, plot, replay, reproduce, run, table, write_report
-    from mcsim.study.study import Study
+    from mcsim.study import Study
 
 __all__ = [
     "InputError",
@@ -41,7 +41,9 @@ def __getattr__(name: str) -> Any:
     # xarray and Dask take seconds to import, which a worker or `mcsim --help` should not pay.
     if name not in __all__:
         raise AttributeError(f"module 'mcsim' has no attribute {name!r}")
-    return getattr(_import_module("mcsim.study.study" if name == "Study" else "mcsim.api"), name)
+    if name == "Study":
+        return _import_module("mcsim.study").Study
+    return getattr(_import_module("mcsim.api"), name)
 
 
 def __dir__() -> list[str]:

@@ -8,19 +8,23 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 import pandas as pd
 import xarray as xr
 
-from mcsim.analysis.definitions import choose
-from mcsim.analysis.evaluation import check_selection, evaluate
-from mcsim.analysis.rejections import with_rejections
-from mcsim.report.measure_tables import render
-from mcsim.store.joined import join, split
-from mcsim.store.results import Results
-from mcsim.study.config import StudySource
-from mcsim.study.overrides import keyword_overrides, parse_overrides
+from mcsim.analysis import (
+    Results,
+    check_selection,
+    evaluate,
+    join,
+    rejections,
+    select_measures,
+    split,
+)
+from mcsim.config import keyword_overrides, parse_overrides
+from mcsim.report import draw_plot, render_tables, save_figure
+from mcsim.study import StudySource
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from mcsim.report.applied import Applied
+    from mcsim.applying import Applied
     from mcsim.workflow.replay import Replay
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -54,7 +58,7 @@ def run(study: StudySource, *overrides: str, client: Any = None, **keys: Any) ->
     if isinstance(results, str):
         print(results)
         return xr.Dataset()
-    return join(with_rejections(results))
+    return join(rejections.with_rejections(results))
 
 
 def load(path: PathLike) -> xr.Dataset:
@@ -69,7 +73,7 @@ def load(path: PathLike) -> xr.Dataset:
         method's alone. Select a method with ``.sel({"method": name})``, since xarray keeps the
         keyword ``method=`` for itself.
     """
-    return join(with_rejections(Results.open(Path(path))))
+    return join(rejections.with_rejections(Results.open(Path(path))))
 
 
 def reproduce(*words: str, client: Any = None, **keys: Any) -> dict[str, pd.DataFrame]:
@@ -127,7 +131,7 @@ def measure(
     """
     read = _read(results)
     check_selection(read, where or {})
-    return evaluate(read, choose(read, measures, options), where)
+    return evaluate(read, select_measures(read, measures, options), where)
 
 
 def table(
@@ -156,10 +160,16 @@ def table(
     with_se
         False leaves out the Monte Carlo standard errors.
     """
-    layout: dict[str, Any] = {"measures": list(measures) or None, "rows": rows, "columns": columns}
-    layout |= {"where": where, "title": title, "digits": digits, "with_se": with_se}
-    given = {key: value for key, value in layout.items() if value is not None}
-    return render(_read(results), format, name, given, options)
+    keys = {
+        "measures": measures or None,
+        "rows": rows,
+        "columns": columns,
+        "where": where,
+        "title": title,
+        "digits": digits,
+        "with_se": with_se,
+    }
+    return render_tables(_read(results), format, name, keys, options)
 
 
 def plot(results: ResultsLike, kind: str, file: PathLike | None = None, **options: Any) -> "Figure":
@@ -170,25 +180,25 @@ def plot(results: ResultsLike, kind: str, file: PathLike | None = None, **option
     results
         As in `measure`.
     kind
-        One of the study's own plots, or power, size, heatmap, nested_loop, qq or zip. The
-        kind published takes the path of a CSV file that `reproduce` wrote.
+        One of the study's own plots, or a kind such as ``"power"``. The kind ``"published"``
+        takes the path of a CSV file that `reproduce` wrote.
     file
         A .png, .pdf or .svg file to write as well.
     """
-    from mcsim.report import plots
+    from mcsim.workflow.plot import plot_file
 
     if isinstance(results, str | os.PathLike):
-        figure = plots.draw_from(Path(results), kind, options)
+        figure = plot_file(Path(results), kind, options)
     else:
-        figure = plots.draw(split(results), kind, options)
+        figure = draw_plot(split(results), kind, options)
     if file is not None:
-        plots.save(figure, Path(file))
+        save_figure(figure, Path(file))
     return figure
 
 
 def write_report(folder: PathLike, file: PathLike | None = None) -> Path:
     """Write one self-contained HTML page on an output folder, by default FOLDER/report.html."""
-    from mcsim.report.page import write_page
+    from mcsim.workflow.page import write_page
 
     return write_page(Path(folder), None if file is None else Path(file))
 
@@ -241,10 +251,9 @@ def apply(method: str, data: Any, /, **keys: Any) -> "Applied":
     >>> round(fit.estimate["school"], 2), fit.n, fit.rows_dropped
     (2.2, 4, 1)
     """
-    from mcsim.study.applicable import Applicable
-    from mcsim.workflow.apply import apply_method
+    from mcsim.applying import MethodSpec, apply_method
 
-    return apply_method(Applicable.named(method), data, keys)
+    return apply_method(MethodSpec.named(method), data, keys)
 
 
 def _read(results: ResultsLike) -> Results:

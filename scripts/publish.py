@@ -8,10 +8,9 @@ import sys
 from itertools import groupby
 from pathlib import Path
 
-from mcsim.analysis.comparison import agreement
-from mcsim.report.comparisons import Comparison
+from mcsim.papers import ComparedTable, agreement
 from mcsim.report.formats import as_markdown
-from mcsim.report.page import write_page
+from mcsim.workflow.page import write_page
 
 _INTRODUCTION = """\
 # The replication
@@ -36,7 +35,7 @@ def publish(out: Path, destination: Path) -> None:
 
 
 def _markdown_page(out: Path) -> str:
-    comparisons = list(Comparison.find(out))
+    comparisons = list(ComparedTable.find(out))
     parts = ["\n".join([_INTRODUCTION, *(row for each in comparisons for row in _rows(each))])]
     for paper, group in groupby(comparisons, key=lambda each: each.paper):
         tables = list(group)
@@ -48,7 +47,7 @@ def _markdown_page(out: Path) -> str:
     return "\n\n".join(parts) + "\n"
 
 
-def _rows(comparison: Comparison) -> list[str]:
+def _rows(comparison: ComparedTable) -> list[str]:
     name = f"{comparison.paper}/{comparison.name}"
     return [
         f"| [{name}]({name}.csv) | {comparison.layout['title']} | {each.reading} | {each.scored} "

@@ -16,8 +16,8 @@ from typing import Literal, get_args, get_origin, get_type_hints
 import yaml
 
 import mcsim.methods
-from mcsim.study.catalogue import group_files
-from mcsim.study.user_code import import_target
+from mcsim.catalogue import group_files
+from mcsim.config import import_target
 
 PINNED = Path(__file__).with_name("public_surface.txt")
 FAMILIES = [each.name for each in pkgutil.iter_modules(mcsim.methods.__path__) if each.ispkg]
@@ -50,8 +50,11 @@ def parameters(owner, function, settings=None):
 
 def members(owner, kind):
     if dataclasses.is_dataclass(kind):
-        yield from (f"{owner}.{f.name}" for f in dataclasses.fields(kind) if f.name[0] != "_")
-    yield from (f"{owner} is a {b.__name__}" for b in kind.__mro__[1:-1] if b.__name__[0] != "_")
+        # What a study works out for the framework is not a promise to users.
+        fields = [f for f in dataclasses.fields(kind) if f.init or kind is not mcsim.Study]
+        yield from (f"{owner}.{f.name}" for f in fields if f.name[0] != "_")
+    bases = [] if kind is mcsim.Study else kind.__mro__[1:-1]
+    yield from (f"{owner} is a {b.__name__}" for b in bases if b.__name__[0] != "_")
     for name, member in inspect.getmembers(kind):
         if name[0] != "_" and (inspect.isfunction(member) or isinstance(member, property)):
             yield f"{owner}.{name}"

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import mcsim
-from mcsim.analysis.paper import Paper
-from mcsim.study.catalogue import paper_files
+from mcsim.catalogue import paper_files
+from mcsim.papers import Paper
 from scripts.check_reference import REFERENCE, check_folder
 from tests.framework.helpers import ROOT
 

@@ -1,50 +1,78 @@
-"""One method's results, cell by cell."""
+"""One method's results, looked up cell by cell. A cell is given by its label on each dimension."""
 
 from collections.abc import Iterator, Mapping
 from itertools import compress, product
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mcsim.analysis.results import Results, output_names
+from mcsim.config import (
+    DESIGN,
+    Label,
+    follow_links,
+    key_owner,
+    key_parameter,
+    label_text,
+    matches,
+    owner_of,
+)
 from mcsim.errors import InputError, unknown
+from mcsim.experiment import Grid
 from mcsim.outcome import PENDING
-from mcsim.store.results import Results, output_names
-from mcsim.study.experiment import DESIGN, owner_of, split_key
-from mcsim.study.grid import Grid
-from mcsim.study.values import Label, follow_links, label_text, matches
 
-Cell = Mapping[str, Label]
+Cell: TypeAlias = Mapping[str, Label]
+
+Element: TypeAlias = tuple[int, ...]
+"""An entry of an output that is an array. A scalar output has the one element ()."""
 
 
-class Cells:
-    """Finds a method's outputs and parameters in the cell that has given coordinates."""
+class MethodResults:
+    """A method's outputs and parameters in each cell.
+
+    Attributes
+    ----------
+    outputs
+        The names of what the method returned.
+    labels
+        The labels of each of its dimensions.
+    """
 
     def __init__(self, results: Results, method: str) -> None:
         if method not in results.datasets:
             raise unknown("method", method, results.datasets)
-        dataset = results.datasets[method]
-        self.method, self._dataset = method, dataset
-        self._elements: dict[str, dict[tuple[int, ...], tuple[int, ...]]] = {}
-        self.outputs = output_names(dataset)
+        self.method = method
         self._experiment = results.experiment
-        self._axes = {axis.name: axis for axis in Grid(results.experiment, method).axes}
-        self.labels: dict[str, list[Label]] = {
-            d: dataset[d].to_numpy().tolist() for d in self._axes
-        }
-        self._places = {d: {x: at for at, x in enumerate(xs)} for d, xs in self.labels.items()}
-        self._arrays = {str(n): v.to_numpy() for n, v in dataset.data_vars.items()}
-        owners = (DESIGN, owner_of(method))
-        self._keys = [k for k in self._experiment.parameter_keys() if split_key(k)[0] in owners]
+        self._dataset = results.datasets[method]
+        self._arrays = {name: array.to_numpy() for name, array in self._dataset.data_vars.items()}
+        self._elements: dict[str, dict[Element, Element]] = {}
+        self.outputs = output_names(self._dataset)
 
-    def __iter__(self) -> Iterator[Cell]:
+        self.labels: dict[str, list[Label]] = {}
+        self._places: dict[str, dict[Label, int]] = {}
+        self._dims_by_key = {}
+        for axis in Grid(results.experiment, method).axes:
+            labels = self._dataset[axis.name].to_numpy().tolist()
+            self.labels[axis.name] = labels
+            self._places[axis.name] = {label: place for place, label in enumerate(labels)}
+            self._dims_by_key[axis.swept_key] = axis.name
+
+        # A parameter goes by its key or by the key's last part, where the design's comes first.
+        self._keys: dict[str, str] = {}
+        for key in results.experiment.parameter_keys():
+            if key_owner(key) in (DESIGN, owner_of(method)):
+                self._keys[key] = key
+                self._keys.setdefault(key_parameter(key), key)
+
+    def begun_cells(self) -> Iterator[Cell]:
         """The cells in which anything has been run."""
         begun = np.ravel((self._arrays["status"] != PENDING).any(axis=-1))
         for labels in compress(product(*self.labels.values()), begun):
             yield dict(zip(self.labels, labels, strict=True))
 
     def has(self, cell: Cell) -> bool:
-        """Whether the method has a cell with these coordinates."""
+        """Whether the method has a cell with these labels."""
         return all(cell.get(dim) in places for dim, places in self._places.items())
 
     def values(self, name: str, cell: Cell) -> NDArray[Any]:
@@ -52,8 +80,8 @@ class Cells:
         index = tuple(places[cell[dim]] for dim, places in self._places.items())
         return self._arrays[name][index]  # type: ignore[no-any-return]
 
-    def elements(self, name: str) -> dict[tuple[int, ...], tuple[int, ...]]:
-        """The position of each element of an output, by its number; a scalar has the one ()."""
+    def elements(self, name: str) -> dict[Element, Element]:
+        """Each element of an output, and its position, which differ after a selection."""
         if name not in self._elements:
             variable = self._dataset[name]
             dims = variable.dims[len(self.labels) + 1 :]
@@ -64,40 +92,46 @@ class Cells:
 
     def key_of(self, name: str) -> str | None:
         """The key of a parameter that is given by its key, or by the key's last part."""
-        short = (key for key in self._keys if split_key(key)[1] == name)
-        return name if name in self._keys else next(short, None)
+        return self._keys.get(name)
 
     def parameter(self, key: str, cell: Cell) -> Any:
         """The value of a parameter in a cell."""
-        value, axis = self._experiment.value(key), self._experiment.axis_setting(key)
+        value = self._experiment.value(key)
+        axis = self._experiment.axis_of(key)
         if axis is not None:
-            value = axis.settings[axis.labels.index(cell[axis.name])].get(key, value)
+            value = axis.points[axis.labels.index(cell[axis.name])].get(key, value)
         return follow_links(value, lambda source: self.parameter(f"{DESIGN}.{source}", cell))
 
-    def label(self, name: str, wanted: Any) -> tuple[str, Label | None]:
+    def find_label(self, name: str, wanted: Any) -> tuple[str, Label | None]:
         """The dimension that a name or key stands for, and its label that matches, if any."""
-        swept = {axis.swept_key: axis.name for axis in self._axes.values() if axis.swept_key}
-        dim = swept.get(name, name)
+        dim = self._dims_by_key.get(name, name)
         if dim not in self.labels:
             raise unknown(f"dimension of {self.method}", name, self.labels)
-        return dim, next((label for label in self.labels[dim] if matches(label, wanted)), None)
+        for label in self.labels[dim]:
+            if matches(label, wanted):
+                return dim, label
+        return dim, None
 
-    def require_label(self, name: str, wanted: Any) -> tuple[str, Label]:
-        """As `label`, but the label must exist."""
-        dim, label = self.label(name, wanted)
-        if label is None:
-            have = ", ".join(map(label_text, self.labels[dim]))
-            raise InputError(f"no cell has {dim}={label_text(wanted)}; {dim} is one of {have}")
-        return dim, label
+    def require_labels(self, wanted: Mapping[str, Any]) -> dict[str, Label]:
+        """The labels that values stand for, by dimension. Each must exist."""
+        found = {}
+        for name, value in wanted.items():
+            dim, label = self.find_label(name, value)
+            if label is None:
+                have = ", ".join(map(label_text, self.labels[dim]))
+                raise InputError(f"no cell has {dim}={label_text(value)}; {dim} is one of {have}")
+            found[dim] = label
+        return found
 
     def meets(self, cell: Cell, conditions: Mapping[str, Any]) -> bool:
         """Whether a cell meets the conditions that concern this method."""
         for name, wanted in conditions.items():
-            key = self.key_of(name)
-            if name == "method" or name in cell:
-                value = self.method if name == "method" else cell[name]
-            elif key is not None:
-                value = self.parameter(key, cell)
+            if name == "method":
+                value: Any = self.method
+            elif name in cell:
+                value = cell[name]
+            elif name in self._keys:
+                value = self.parameter(self._keys[name], cell)
             else:
                 continue
             if not matches(value, wanted):

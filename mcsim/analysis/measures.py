@@ -33,7 +33,7 @@ def rejection_frequency(
 ) -> Flags:
     """How often the p-value is below the level, or at most the level if `inclusive`."""
     check_below_cut(level, pvalue_cut, inclusive=inclusive)
-    return pvalue <= level if inclusive else pvalue < level
+    return rejects(pvalue, level, inclusive=inclusive)
 
 
 def exceedance_frequency(statistic: Array, critical_value: Array) -> Flags:
@@ -167,9 +167,18 @@ BUILT_IN: dict[str, Callable[..., Any]] = {
 }
 
 
+def rejects(pvalue: Array, level: float, *, inclusive: bool) -> Flags:
+    """Whether a test rejects. Every rejection frequency, stored, shown or drawn, uses this."""
+    if inclusive:
+        return pvalue <= level
+    return pvalue < level
+
+
 def check_below_cut(level: float, cuts: Array | None, *, inclusive: bool = False) -> None:
     """Refuse a level at which p-values that are only lower bounds would decide."""
-    cut = 1.0 if cuts is None else float(np.fmin.reduce(np.asarray(cuts), axis=None, initial=1.0))
+    if cuts is None:
+        return
+    cut = float(np.fmin.reduce(np.asarray(cuts), axis=None, initial=1.0))
     if cut < 1 and (level > cut + 1e-12 or (inclusive and level > cut - 1e-12)):
         raise InputError(
             f"the level {level:g} cannot be answered: the method stopped counting draws once a "
@@ -198,6 +207,7 @@ def interval(
 def _margin(
     level: float, pvalue: Array | None, statistic: Array | None, critical_value: Array | None
 ) -> Array:
+    """How far each replication is past the test's own threshold; a test rejects where it is > 0."""
     if statistic is not None and critical_value is not None:
         return statistic - critical_value
     if pvalue is not None:
@@ -208,6 +218,8 @@ def _margin(
 
 
 def _root_of_mean(squares: Array) -> tuple[float, float]:
-    """By the delta method."""
+    """The root of a mean, and its standard error by the delta method."""
     root = math.sqrt(squares.mean())
-    return root, float(squares.std() / math.sqrt(len(squares)) / (2 * root)) if root else 0.0
+    if root == 0:
+        return 0.0, 0.0
+    return root, float(squares.std() / math.sqrt(len(squares)) / (2 * root))

@@ -1,4 +1,4 @@
-"""Errors and warnings, grouped by message."""
+"""What went wrong in a study's replications: errors, warnings and bad outputs, with counts."""
 
 import re
 from collections import Counter
@@ -9,16 +9,22 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from mcsim.analysis.results import Results
+from mcsim.config import label_text
 from mcsim.outcome import FAILED, PENDING, WARNED, succeeded
-from mcsim.store.results import Results
-from mcsim.study.values import label_text
 
 _NUMBER = re.compile(r"(?<![\w.])-?\d[\d.]*(e[-+]?\d+)?")
 
 
 @dataclass(frozen=True)
 class Problem:
-    """How often a method gave a message, and the first replication that did."""
+    """How often a method gave a message, and the first replication that did.
+
+    Attributes
+    ----------
+    kind
+        ``error``, ``warning`` or ``output``.
+    """
 
     method: str
     kind: str
@@ -28,26 +34,36 @@ class Problem:
     example: str
 
 
-def problems(results: Results) -> list[Problem]:
+def find_problems(results: Results) -> list[Problem]:
     """Errors, warnings and bad outputs; messages that are equal but for numbers count as one."""
-    found = []
+    found: list[Problem] = []
     for kind, code in (("error", FAILED), ("warning", WARNED)):
         for method, dataset in results.datasets.items():
-            status = dataset["status"]
-            places = np.argwhere(status.to_numpy() == code)
-            counts: Counter[str] = Counter()
-            first: dict[str, tuple[str, int]] = {}
-            for at, text in enumerate(dataset[kind].to_numpy()[tuple(places.T)]):
-                for message in text.split("\n") if kind == "warning" else [text]:
-                    pattern = _NUMBER.sub("#", message)
-                    counts[pattern] += 1
-                    first.setdefault(pattern, (message, at))
-            out_of = int((status != PENDING).sum()) if counts else 0
-            for pattern, count in counts.most_common():
-                message, at = first[pattern]
-                example = _place(status, places[at])
-                found.append(Problem(method, kind, message, count, out_of, example))
-    return found + [each for item in results.datasets.items() for each in _bad_outputs(*item)]
+            found.extend(_messages(method, dataset, kind, code))
+    for method, dataset in results.datasets.items():
+        found.extend(_bad_outputs(method, dataset))
+    return found
+
+
+def _messages(method: str, dataset: xr.Dataset, kind: str, code: int) -> Iterator[Problem]:
+    status = dataset["status"]
+    places = np.argwhere(status.to_numpy() == code)
+    if not len(places):
+        return
+    counts: Counter[str] = Counter()
+    first = {}
+    for place, text in zip(places, dataset[kind].to_numpy()[tuple(places.T)], strict=True):
+        # A replication has one error, but a line for each of its warnings.
+        messages = text.split("\n") if kind == "warning" else [text]
+        for message in messages:
+            pattern = _NUMBER.sub("#", message)
+            counts[pattern] += 1
+            if pattern not in first:
+                first[pattern] = message, place
+    out_of = int((status != PENDING).sum())
+    for pattern, count in counts.most_common():
+        message, place = first[pattern]
+        yield Problem(method, kind, message, count, out_of, _describe_place(status, place))
 
 
 def _bad_outputs(method: str, dataset: xr.Dataset) -> Iterator[Problem]:
@@ -64,10 +80,12 @@ def _bad_outputs(method: str, dataset: xr.Dataset) -> Iterator[Problem]:
         for message, flags in faults.items():
             found = flags.any(axis=-1) & done
             if found.any():
-                first = _place(status, np.unravel_index(found.argmax(), found.shape))
+                first = _describe_place(status, np.unravel_index(found.argmax(), found.shape))
                 yield Problem(method, "output", message, int(found.sum()), int(done.sum()), first)
 
 
-def _place(status: xr.DataArray, index: Iterable[Any]) -> str:
-    labels = (status[dim][at].item() for dim, at in zip(status.dims, index, strict=True))
-    return " ".join(f"{d}={label_text(x)}" for d, x in zip(status.dims, labels, strict=True))
+def _describe_place(status: xr.DataArray, index: Iterable[Any]) -> str:
+    parts = []
+    for dim, position in zip(status.dims, index, strict=True):
+        parts.append(f"{dim}={label_text(status[dim][position].item())}")
+    return " ".join(parts)

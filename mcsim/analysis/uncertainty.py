@@ -28,15 +28,20 @@ class Estimate:
     is_rate: bool = False
 
 
+NO_ESTIMATE = Estimate(math.nan, math.nan, 0)
+
+
 def estimate(measure: OnReplications, count: int) -> Estimate:
     """Apply a measure to `count` replications."""
     if count == 0:
-        return Estimate(math.nan, math.nan, 0)
+        return NO_ESTIMATE
     with np.errstate(all="ignore"):
         returned = measure(slice(None))
         if isinstance(returned, tuple):
             value, se = returned
-            return Estimate(float(value), float(se) if count > 1 else math.nan, count)
+            if count == 1:
+                se = math.nan
+            return Estimate(float(value), float(se), count)
         if np.ndim(returned) == 0:
             return Estimate(float(returned), _bootstrap(measure, count), count)
         return _mean(np.asarray(returned), count)
@@ -63,8 +68,9 @@ def _mean(values: NDArray[Any], count: int) -> Estimate:
     value = float(values.mean())
     if values.dtype == bool:
         return Estimate(value, math.sqrt(value * (1 - value) / count), count, is_rate=True)
-    se = float(values.std(ddof=1)) / math.sqrt(count) if count > 1 else math.nan
-    return Estimate(value, se, count)
+    if count == 1:
+        return Estimate(value, math.nan, count)
+    return Estimate(value, float(values.std(ddof=1)) / math.sqrt(count), count)
 
 
 def _bootstrap(measure: OnReplications, count: int) -> float:
@@ -83,5 +89,9 @@ def _resamples(count: int) -> NDArray[np.int64]:
 
 
 def _value(returned: Any) -> float:
-    value = returned[0] if isinstance(returned, tuple) else returned
-    return float(value.mean() if isinstance(value, np.ndarray) else value)
+    """The measure itself, whichever of the three forms its function returns."""
+    if isinstance(returned, tuple):
+        return float(returned[0])
+    if isinstance(returned, np.ndarray):
+        return float(returned.mean())
+    return float(returned)

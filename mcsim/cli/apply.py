@@ -5,17 +5,17 @@ import inspect
 import json
 import textwrap
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal, get_args, get_origin
 
+from mcsim.applying import MethodSpec
 from mcsim.data import split_list
 from mcsim.errors import InputError
-from mcsim.study.applicable import Applicable, choices
 
 _WIDTH = 100
 
 
 def parse_method(
-    parser: argparse.ArgumentParser, method: Applicable, words: Sequence[str]
+    parser: argparse.ArgumentParser, method: MethodSpec, words: Sequence[str]
 ) -> argparse.Namespace:
     """Parse what follows the method's name. Only what was given is set."""
     parser.prog = f"mcsim apply {method.name}"
@@ -30,20 +30,22 @@ def parse_method(
     _columns(parser.add_argument_group("columns"), method)
     _reading(parser.add_argument_group("reading the file"))
     found, others = parser.parse_known_intermixed_args(words)
-    for word in others:
-        name = word.lstrip("-").partition("=")[0].replace("-", "_")
-        hint = f"write {name}=VALUE" if name in {*method.parameters(), "seed"} else ""
-        raise InputError(f"{method.name} takes no {word}; {hint or f'see {parser.prog} --help'}")
+    if others:
+        name = others[0].lstrip("-").partition("=")[0].replace("-", "_")
+        remedy = f"see {parser.prog} --help"
+        if name in method.parameters() or name == "seed":
+            remedy = f"write {name}=VALUE"
+        raise InputError(f"{method.name} takes no {others[0]}; {remedy}")
     return found
 
 
-def _columns(group: Any, method: Applicable) -> None:
-    usual = {"action": "extend", "type": split_list}
+def _columns(group: Any, method: MethodSpec) -> None:
     for key, role in method.roles.items():
-        metavar, text = "A,B" if role.several else "COLUMN", role.help
-        group.add_argument(
-            f"--{key}", **usual, metavar=metavar, help=text + " (optional)" * role.optional
-        )
+        metavar = "A,B" if role.several else "COLUMN"
+        text = role.help
+        if role.optional:
+            text += " (optional)"
+        group.add_argument(f"--{key}", action="extend", type=split_list, metavar=metavar, help=text)
     if method.panel:
         text = "" if method.panel.required else "; without it the rows are a cross-section"
         group.add_argument("--unit", metavar="COLUMN", help=f"the panel's units{text}")
@@ -73,14 +75,15 @@ def _reading(group: Any) -> None:
     group.add_argument("--encoding", metavar="NAME", help="such as cp1251; seldom needed")
 
 
-def _options_help(method: Applicable) -> str:
-    entries = [
-        ("  ".join(map(_with_default, parameters)), text)
-        for parameters, text in method.described_options()
-    ]
+def _options_help(method: MethodSpec) -> str:
+    entries = []
+    for parameters, text in method.described_options():
+        entries.append(("  ".join(map(_with_default, parameters)), text))
     if "rng" in method.parameters():
         entries.append(("seed=0", "The seed of the random draws."))
-    lines = ["key=value, with the defaults (null is none; a,b is a list):"] * bool(entries)
+    if not entries:
+        return ""
+    lines = ["key=value, with the defaults (null is none; a,b is a list):"]
     for heading, text in entries:
         lines += textwrap.wrap(heading, _WIDTH, initial_indent="  ", subsequent_indent="  ")
         lines += textwrap.wrap(text, _WIDTH, initial_indent=" " * 6, subsequent_indent=" " * 6)
@@ -88,6 +91,23 @@ def _options_help(method: Applicable) -> str:
 
 
 def _with_default(parameter: inspect.Parameter) -> str:
-    default, values = parameter.default, choices(parameter.annotation)
-    text = default if isinstance(default, str) else json.dumps(default, separators=(",", ":"))
-    return f"{parameter.name}={text}" + (f" ({'|'.join(values)})" if values else "")
+    default = parameter.default
+    if not isinstance(default, str):
+        default = json.dumps(default, separators=(",", ":"))
+    text = f"{parameter.name}={default}"
+    if choices := _choices(parameter.annotation):
+        text += f" ({'|'.join(choices)})"
+    return text
+
+
+def _choices(annotation: Any) -> list[str]:
+    """The values of a Literal, also of one that may be None; empty for any other type."""
+    if get_origin(annotation) is Literal:
+        return list(map(str, get_args(annotation)))
+    choices = []
+    for part in get_args(annotation):
+        if get_origin(part) is Literal:
+            choices += _choices(part)
+        elif part is not type(None):
+            return []
+    return choices

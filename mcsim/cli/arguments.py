@@ -4,10 +4,10 @@ import argparse
 from collections.abc import Callable, Sequence
 from typing import NoReturn
 
+from mcsim import catalogue
 from mcsim._version import VERSION
 from mcsim.cli import commands
 from mcsim.errors import InputError, unknown
-from mcsim.study import catalogue
 
 _KEYS = (
     "key=value sets a key of the study or the run, such as replications=2000, seed=2, out=DIR, "
@@ -52,6 +52,10 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
         parser.error("a command is missing")
     if words[0] not in group.choices:
         raise unknown("command", words[0], group.choices)
+    if words[0] == "plot":
+        from mcsim.report import KINDS
+
+        group.choices["plot"].epilog = f"The kinds of plot are {', '.join(KINDS)}."
     if words[0] == "apply" and words[1:] and words[1] not in ("-h", "--help"):
         return _parse_apply(words[1], words[2:])
     return group.choices[words[0]].parse_intermixed_args(words[1:])
@@ -92,8 +96,8 @@ def _plot(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "plot",
         metavar="PLOT",
-        help="one of the study's own plots, or power, size, heatmap, nested_loop, qq or zip; "
-        "or published, with a CSV file from mcsim reproduce in place of the store",
+        help="one of the study's own plots, or a kind of plot; or published, with a CSV file "
+        "from mcsim reproduce in place of the store",
     )
     _options(parser, "options of the plot, such as x=mean, lines=method or level=0.01")
     parser.add_argument(
@@ -140,12 +144,12 @@ def _apply(parser: argparse.ArgumentParser) -> None:
 
 
 def _parse_apply(name: str, words: Sequence[str]) -> argparse.Namespace:
+    from mcsim.applying import MethodSpec
     from mcsim.cli.apply import parse_method
-    from mcsim.study.applicable import Applicable
 
     if name.startswith("-"):
         raise InputError("the method comes first, as in mcsim apply METHOD FILE --y ...")
-    method = Applicable.named(name)
+    method = MethodSpec.named(name)
     options = parse_method(_Parser(), method, words)
     return argparse.Namespace(command=commands.apply, method=method, given=vars(options))
 
@@ -164,7 +168,7 @@ def _fetch(parser: argparse.ArgumentParser) -> None:
 
 
 def _options(parser: argparse.ArgumentParser, help: str) -> None:
-    parser.add_argument("options", nargs="*", default=[], metavar="key=value", help=help)
+    parser.add_argument("keys", nargs="*", default=[], metavar="key=value", help=help)
     parser.add_argument(
         "--where",
         action="append",

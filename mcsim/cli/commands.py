@@ -6,8 +6,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from mcsim.errors import unknown
-from mcsim.study import catalogue
+from mcsim import catalogue
 
 
 def list_built_in(_: Namespace) -> None:
@@ -30,123 +29,135 @@ def listing(title: str, files: Mapping[str, Path]) -> str:
     return "\n".join([title, *lines])
 
 
-def reproduce(options: Namespace) -> None:
+def reproduce(arguments: Namespace) -> None:
     """Run papers' simulations, and compare with their published tables."""
-    from mcsim.report.formats import as_text
+    from mcsim.report import as_text
     from mcsim.workflow.reproduce import reproduce_tables
 
-    with closing(reproduce_tables(options.words)) as outputs:
+    with closing(reproduce_tables(arguments.words)) as outputs:
         for output in outputs:
-            text = output if isinstance(output, str) else as_text(output.table())
-            print(text, end="\n\n", flush=True)
+            if not isinstance(output, str):
+                output = as_text(output.table())
+            print(output, end="\n\n", flush=True)
 
 
-def run(options: Namespace) -> None:
+def run(arguments: Namespace) -> None:
     """Run a study, store every replication, and show its tables."""
-    from mcsim.report.measure_tables import render
-    from mcsim.study.config import naming
-    from mcsim.study.overrides import parse_overrides
-    from mcsim.study.user_code import importing_from
+    from mcsim.config import parse_overrides
+    from mcsim.report import render_tables
+    from mcsim.study import within
     from mcsim.workflow.run import run_study
 
-    study, results = run_study(options.study, parse_overrides(options.overrides))
-    with naming(study.source), importing_from(study.folder):
-        print(results if isinstance(results, str) else render(results, "text"))
+    study, results = run_study(arguments.study, parse_overrides(arguments.overrides))
+    if isinstance(results, str):
+        print(results)
+        return
+    with within(study):
+        print(render_tables(results, "text"))
 
 
-def show(options: Namespace) -> None:
+def show(arguments: Namespace) -> None:
     """Show measures from a store, finished or not, without simulating."""
-    from mcsim.report.measure_tables import render
-    from mcsim.report.progress import Progress
-    from mcsim.store.results import Results
-    from mcsim.workflow.problems import report_problems
+    from mcsim.analysis import Results
+    from mcsim.report import Progress, render_tables
+    from mcsim.workflow.run import report_problems
 
-    results = Results.open(Path(options.store))
-    layout = {
-        **{key: _names(getattr(options, key)) for key in ("measures", "rows", "columns")},
-        "where": _keywords(options.where) or None,
-        "digits": options.digits,
-        "with_se": False if options.no_se else None,
+    results = Results.open(Path(arguments.store))
+    keys = {
+        "measures": _names(arguments.measures),
+        "rows": _names(arguments.rows),
+        "columns": _names(arguments.columns),
+        "where": _keywords(arguments.where),
+        "digits": arguments.digits,
     }
-    given = {key: value for key, value in layout.items() if value is not None}
-    print(render(results, options.format, options.table, given, _keywords(options.options)))
+    if arguments.no_se:
+        keys["with_se"] = False
+    print(
+        render_tables(results, arguments.format, arguments.table, keys, _keywords(arguments.keys))
+    )
     report_problems(results, Progress(enabled=True))
 
 
-def plot(options: Namespace) -> None:
+def plot(arguments: Namespace) -> None:
     """Draw power curves, size plots, heat maps and more from a store."""
-    from mcsim.report import plots
+    from mcsim.report import save_figure
+    from mcsim.workflow.plot import plot_file
 
-    store, spec = Path(options.store), _keywords(options.options)
-    if options.where:
-        spec["where"] = _keywords(options.where)
-    figure = plots.draw_from(store, options.plot, spec)
-    file = Path(options.output or store.with_name(f"{store.stem}_{options.plot}.png"))
-    plots.save(figure, file)
+    store = Path(arguments.store)
+    spec = _keywords(arguments.keys)
+    if arguments.where:
+        spec["where"] = _keywords(arguments.where)
+    figure = plot_file(store, arguments.plot, spec)
+    file = Path(arguments.output or store.with_name(f"{store.stem}_{arguments.plot}.png"))
+    save_figure(figure, file)
     print(file)
 
 
-def report(options: Namespace) -> None:
+def report(arguments: Namespace) -> None:
     """Write one self-contained HTML page on everything in an output folder."""
-    from mcsim.report.page import write_page
+    from mcsim.workflow.page import write_page
 
-    print(write_page(Path(options.folder), Path(options.output) if options.output else None))
+    print(write_page(Path(arguments.folder), Path(arguments.output) if arguments.output else None))
 
 
-def replay(options: Namespace) -> int:
+def replay(arguments: Namespace) -> int:
     """Run one stored replication again in this process, with its full traceback."""
     from mcsim.workflow.replay import replay, save_sample
 
-    replayed = replay(Path(options.store), _keywords(options.cell), options.study)
+    replayed = replay(Path(arguments.store), _keywords(arguments.cell), arguments.study)
     print(replayed, flush=True)
-    if options.save_sample:
-        save_sample(replayed, Path(options.save_sample))
+    if arguments.save_sample:
+        save_sample(replayed, Path(arguments.save_sample))
     errors = [call.error for call in replayed.calls if call.error is not None]
-    if errors and options.pdb:
+    if errors and arguments.pdb:
         import pdb
 
         pdb.post_mortem(errors[0].__traceback__)
     return 1 if errors else 0
 
 
-def apply(options: Namespace) -> None:
+def apply(arguments: Namespace) -> None:
     """Run an estimator or a test on your own file."""
-    from mcsim.workflow.apply import apply_method
+    from mcsim.applying import apply_method
 
-    given = dict(options.given)
-    file, as_json, keywords = given.pop("file"), given.pop("json"), _keywords(given.pop("options"))
-    applied = apply_method(options.method, file, {**keywords, **given})
+    given = dict(arguments.given)
+    file = given.pop("file")
+    as_json = given.pop("json")
+    keywords = _keywords(given.pop("options"))
+    applied = apply_method(arguments.method, file, {**keywords, **given})
     print(applied.to_json() if as_json else applied)
 
 
-def fetch(options: Namespace) -> None:
+def fetch(arguments: Namespace) -> None:
     """Download the public data sets of the papers' applications."""
+    from mcsim.config import checks
     from mcsim.data import DataSet, data_folder
 
-    keys = _keywords(word for word in options.words if "=" in word)
-    if stray := set(keys) - {"data_dir"}:
-        raise unknown("key", stray.pop(), ["data_dir"])
-    names = [word for word in options.words if "=" not in word] or catalogue.group_files("data")
-    for each in [DataSet.named(name) for name in names]:
-        file = each.fetch(data_folder(keys.get("data_dir")), options.mirror)
+    names = [word for word in arguments.words if "=" not in word]
+    keys = _keywords(word for word in arguments.words if "=" in word)
+    checks.known_keys(keys, ["data_dir"], "")
+    for each in list(map(DataSet.named, names or catalogue.group_files("data"))):
+        file = each.fetch(data_folder(keys.get("data_dir")), arguments.mirror)
         print(f"{file}: {each.credit}", flush=True)
 
 
-def new(options: Namespace) -> None:
+def new(arguments: Namespace) -> None:
     """Write a small working study to start from."""
     from mcsim.workflow.new import create_study
 
-    file = create_study(Path(options.name))
+    file = create_study(Path(arguments.name))
     print(f"Wrote {file} and {file.with_suffix('.py')}. Run it with:\n  mcsim run {file}")
 
 
 def _names(text: str | None) -> list[str] | None:
-    return None if text is None else [name.strip() for name in text.split(",") if name.strip()]
+    if text is None:
+        return None
+    return [name.strip() for name in text.split(",") if name.strip()]
 
 
 def _keywords(words: Iterable[str]) -> dict[str, Any]:
     """key=value arguments as a mapping, in which a,b is a list."""
-    from mcsim.study.overrides import parse_overrides
+    from mcsim.config import parse_overrides
 
     parsed = parse_overrides(words)
-    return {each.key: list(each.values) if each.swept else each.value for each in parsed}
+    return {each.key: each.value_or_list for each in parsed}

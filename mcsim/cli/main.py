@@ -15,8 +15,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run mcsim with the given arguments, or those of the process."""
     warnings.formatwarning = _warning_line
     try:
-        options = parse(sys.argv[1:] if arguments is None else arguments)
-        status: int | None = options.command(options)
+        parsed = parse(sys.argv[1:] if arguments is None else arguments)
+        status: int | None = parsed.command(parsed)
         sys.stdout.flush()
     except McsimError as error:
         print(f"mcsim: {error}", file=sys.stderr)

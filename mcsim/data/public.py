@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
+from mcsim.config import expand_name
 from mcsim.data.formats import import_optional
 from mcsim.errors import InputError, McsimError
-from mcsim.study.groups import expand_name
 
 _SECONDS_TO_WAIT = 30
 

@@ -1,1 +1,23 @@
-"""Plans blocks of replications, runs one block, and drives Dask."""
+"""Computing replications: planning blocks of them, running a block, and driving Dask.
+
+`make_plan` cuts what is missing into blocks, and a `Dispatcher` runs those wherever the run's
+options say. This is the only package that uses Dask, which it imports once a cluster is needed.
+"""
+
+from mcsim.engine.collector import users_traceback
+from mcsim.engine.driver import Dispatcher, SerialExecutor, expected_workers
+from mcsim.engine.plan import Block, BlockResult, Functions, Plan, make_plan
+from mcsim.engine.runner import replay_block
+
+__all__ = [
+    "Block",
+    "BlockResult",
+    "Dispatcher",
+    "Functions",
+    "Plan",
+    "SerialExecutor",
+    "expected_workers",
+    "make_plan",
+    "replay_block",
+    "users_traceback",
+]

@@ -14,16 +14,24 @@ from multiprocessing import resource_tracker
 from typing import Any
 
 import dask
-from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, Security
 from distributed.comm.core import connect as open_comm
 
-from mcsim.engine.driver import Observer
+from mcsim.engine.driver import Observer, expected_workers
 from mcsim.engine.job_queues import job_queue
 from mcsim.engine.surroundings import WORKER_ENVIRONMENT, environment
 from mcsim.errors import InputError
 
 _LOOPBACK = "127.0.0.1"
+_NOISY_LOGGERS = (
+    "asyncio",
+    "bokeh",
+    "distributed",
+    "distributed.client",
+    "distributed.scheduler",
+    "tornado",
+    "tornado.application",
+)
 _LOCAL_CONFIG = {
     "distributed.nanny.pre-spawn-environ": WORKER_ENVIRONMENT,
     # A task that kills its worker is run again in a child process, not on the next worker.
@@ -60,12 +68,6 @@ def connect(config: Mapping[str, Any], observer: Observer) -> Iterator[Client]:
         yield client
 
 
-def expected_threads(config: Mapping[str, Any]) -> int:
-    """The most tasks that the configured cluster will run at once, as far as the config says."""
-    default = CPU_COUNT if config["kind"] == "local" else 1
-    return int(config.get("max_workers") or config["workers"] or default)
-
-
 @contextmanager
 def _local(config: Mapping[str, Any]) -> Iterator[Client]:
     with ExitStack() as stack:
@@ -75,7 +77,7 @@ def _local(config: Mapping[str, Any]) -> Iterator[Client]:
         stack.enter_context(_main_script_hidden())
         with _interrupts_held():
             cluster = LocalCluster(
-                n_workers=expected_threads(config),
+                n_workers=expected_workers(config),
                 threads_per_worker=1,
                 processes=True,
                 host=_LOOPBACK,
@@ -144,9 +146,7 @@ def _greet(address: str, security: Security, seconds: float) -> None:
 @contextmanager
 def _quiet_dask() -> Iterator[None]:
     """Dask logs tracebacks for events that the driver handles and reports in a line."""
-    loggers = [logging.getLogger(name) for name in ("distributed", "tornado", "asyncio", "bokeh")]
-    loggers += [logging.getLogger(f"distributed.{name}") for name in ("client", "scheduler")]
-    loggers.append(logging.getLogger("tornado.application"))
+    loggers = list(map(logging.getLogger, _NOISY_LOGGERS))
     levels = [logger.level for logger in loggers]
     for logger in loggers:
         logger.setLevel(logging.CRITICAL + 1)

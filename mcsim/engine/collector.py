@@ -2,7 +2,8 @@
 
 import dataclasses
 import traceback
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcsim.errors import InputError
-from mcsim.outcome import DONE, FAILED, WARNED, Outcome, describe_change
+from mcsim.outcome import DONE, FAILED, WARNED, Failure, Outcome, Shapes, describe_change
 
 Index = int | slice
 
@@ -36,7 +37,7 @@ class Collector:
         self.raised: dict[int, BaseException] = {}
         self._method = method
         self._outcome = Outcome(np.full((settings, replications), DONE, dtype=np.int8))
-        self._shapes: dict[str, tuple[int, ...]] = {}
+        self._shapes: Shapes = {}
         self._scalars: dict[str, NDArray[np.float64]] = {}
 
     def add_one(self, setting: int, replication: int, returned: Any) -> None:
@@ -53,7 +54,8 @@ class Collector:
 
     def as_arrays(self, returned: Any, leading: tuple[int, ...]) -> dict[str, NDArray[np.float64]]:
         """A call's outputs as arrays, whose first axes are its settings and replications."""
-        returned = returned if type(returned) is dict else _named_outputs(returned)
+        if type(returned) is not dict:
+            returned = _named_outputs(returned)
         if not isinstance(returned, Mapping) or not returned:
             raise self._refuse(
                 f"it returned {returned!r:.60}, not a mapping or a dataclass of numbers, "
@@ -67,26 +69,36 @@ class Collector:
         leading = outcome.status[settings, replications].ndim
         shapes = {name: array.shape[leading:] for name, array in arrays.items()}
         if not outcome.values:
-            size = outcome.status.shape
-            outcome.values = {name: np.full((*size, *at), np.nan) for name, at in shapes.items()}
-            self._shapes, self._scalars = shapes, {} if any(shapes.values()) else outcome.values
+            self._shapes = shapes
+            for name, shape in shapes.items():
+                outcome.values[name] = np.full((*outcome.status.shape, *shape), np.nan)
+            if not any(shapes.values()):
+                self._scalars = outcome.values
         if shapes != self._shapes:
             raise self._refuse(describe_change(self._shapes, shapes))
         for name, array in arrays.items():
             outcome.values[name][settings, replications] = array
 
-    def fail(self, settings: Any, replications: Index, error: BaseException, prefix: str) -> None:
+    def fail(
+        self, settings: Any, replications: Index, error: BaseException, *, in_design: bool = False
+    ) -> None:
         """Record an error."""
         outcome = self._outcome
-        if not outcome.traceback:
-            outcome.traceback = users_traceback(error)
-            outcome.bad_input = isinstance(error, InputError)
-        text = str(error) if isinstance(error, Fault) else f"{type(error).__name__}: {error}"
-        for place in self._places(settings, replications):
-            if place[1] == 0:
-                self.raised[place[0]] = error
-            outcome.status[place] = FAILED
-            outcome.errors[place] = _storable(prefix + text)
+        if outcome.first_failure is None:
+            mistake = str(error) if isinstance(error, InputError) else None
+            outcome.first_failure = Failure(users_traceback(error), in_design, mistake)
+        message = _error_message(error)
+        if in_design:
+            message = f"design: {message}"
+        for setting, replication in self._places(settings, replications):
+            if replication == 0:
+                self.raised[setting] = error
+            outcome.status[setting, replication] = FAILED
+            outcome.errors[setting, replication] = _storable(message)
+
+    def fail_design(self, replication: int, error: BaseException) -> None:
+        """Record an error of the design, which fails every setting."""
+        self.fail(slice(None), replication, error, in_design=True)
 
     def warn(self, settings: Any, replications: Index, messages: list[str]) -> None:
         """Record the warnings of a call that succeeded."""
@@ -101,11 +113,13 @@ class Collector:
         values = {name: array[:, :replications] for name, array in outcome.values.items()}
         return dataclasses.replace(outcome, status=outcome.status[:, :replications], values=values)
 
-    def _places(self, settings: Any, replications: Index) -> list[tuple[int, int]]:
-        rows = np.atleast_1d(np.arange(len(self._outcome.status))[settings]).tolist()
+    def _places(self, settings: Any, replications: Index) -> Iterator[tuple[int, int]]:
+        """Each pair of a setting and a replication that two indexes pick."""
+        all_settings = np.arange(len(self._outcome.status))
         chosen = range(self._outcome.status.shape[1])[replications]
-        columns = [chosen] if isinstance(chosen, int) else chosen
-        return [(row, column) for row in rows for column in columns]
+        if isinstance(chosen, int):
+            chosen = range(chosen, chosen + 1)
+        return product(np.atleast_1d(all_settings[settings]).tolist(), chosen)
 
     def _as_array(self, name: Any, value: Any, leading: tuple[int, ...]) -> NDArray[np.float64]:
         try:
@@ -137,9 +151,10 @@ def _named_outputs(returned: Any) -> Any:
         named = {f.name: getattr(returned, f.name) for f in dataclasses.fields(returned)}
     elif hasattr(returned, "_asdict"):
         named = returned._asdict()
+    elif hasattr(returned, "to_dict") and getattr(returned, "ndim", None) == 1:
+        return returned.to_dict()
     else:
-        is_series = hasattr(returned, "to_dict") and getattr(returned, "ndim", None) == 1
-        return returned.to_dict() if is_series else returned
+        return returned
     return {name: value for name, value in named.items() if not name.startswith("_")}
 
 
@@ -151,6 +166,14 @@ def users_traceback(error: BaseException) -> str:
     if isinstance(error, Fault):
         return str(error)
     return "".join(traceback.format_exception(type(error), error, frames)).rstrip()
+
+
+def _error_message(error: BaseException) -> str:
+    if isinstance(error, Fault):
+        return str(error)
+    if isinstance(error, InputError):  # its subclasses are internal
+        return f"InputError: {error}"
+    return f"{type(error).__name__}: {error}"
 
 
 def _storable(text: str) -> str:

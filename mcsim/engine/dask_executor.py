@@ -11,9 +11,9 @@ from typing import Any
 from distributed import Client, Future, KilledWorker
 
 from mcsim.engine import worker
-from mcsim.engine.block import BlockResult
 from mcsim.engine.driver import Observer, Task
-from mcsim.engine.program import Program
+from mcsim.engine.plan import BlockResult
+from mcsim.engine.shipping import ShippedCode
 from mcsim.errors import InputError, McsimError
 
 _POLL_SECONDS = 0.25
@@ -26,13 +26,16 @@ class DaskExecutor:
     def __init__(
         self,
         client: Client,
-        program: Program,
+        code: ShippedCode,
         timeout: float | None,
         observer: Observer,
         most_threads: int = 0,
     ) -> None:
-        self._client, self._program, self._observer = client, program, observer
-        self._timeout, self._isolate = timeout, timeout is not None
+        self._client = client
+        self._code = code
+        self._observer = observer
+        self._timeout = timeout
+        self._isolate = timeout is not None
         self._most_threads = most_threads
         self._tasks: dict[Future[Any], Task] = {}
         self._ended: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
@@ -42,7 +45,7 @@ class DaskExecutor:
         self._recount()
         for address, answer in self._ask(client.run, self._entry, "build").items():
             _unwrap(answer, address)
-        topic = worker.compile_topic(program.run_id)
+        topic = worker.compile_topic(code.run_id)
         client.subscribe_topic(topic, lambda _: observer.compiling())
 
     @property
@@ -52,8 +55,8 @@ class DaskExecutor:
 
     def submit(self, task: Task, seconds: float) -> None:
         """Send a task to the scheduler."""
-        blocks = self._program.dumps(task)
-        parcel = worker.Parcel(self._program, blocks, seconds, self._isolate, self._timeout)
+        blocks = self._code.dumps(task)
+        parcel = worker.Parcel(self._code, blocks, seconds, self._isolate, self._timeout)
         arguments = (self._entry, "run_parcel", pickle.dumps(parcel))
         future = self._ask(self._client.submit, *arguments, pure=False)
         self._tasks[future] = task
@@ -85,9 +88,9 @@ class DaskExecutor:
             return
         with suppress(Exception):
             self._client.cancel(list(self._tasks))
-            self._client.unsubscribe_topic(worker.compile_topic(self._program.run_id))
+            self._client.unsubscribe_topic(worker.compile_topic(self._code.run_id))
             if self._isolate:
-                self._client.run(self._entry, "end_run", self._program.run_id, on_error="ignore")
+                self._client.run(self._entry, "end_run", self._code.run_id, on_error="ignore")
 
     def _recount(self) -> None:
         if self._client.status != "running":

@@ -1,5 +1,6 @@
 """Workers as jobs of Slurm, PBS, SGE or LSF, through dask-jobqueue."""
 
+import math
 import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -20,16 +21,17 @@ def job_queue(config: Mapping[str, Any]) -> Iterator[Client]:
     submit = _cluster_class(config).job_cls.submit_command
     if shutil.which(submit) is None:
         raise InputError(f"cluster={config['kind']}: {submit} is not on the PATH of this machine")
-    least = -(-(config["workers"] or 1) // config["cores"])
+    least = math.ceil((config["workers"] or 1) / config["cores"])
     with make_cluster(config) as cluster, Client(cluster, set_as_default=False) as client:
         try:
             cluster.scale(jobs=least)
             cluster.sync(_submitted, cluster)
         except (OSError, RuntimeError) as error:
+            # dask-jobqueue's error has no fields, and ends with what the queue printed.
             reason = str(error).rpartition("stderr:")[2].strip()
             raise McsimError(f"cluster={config['kind']}: {submit} failed: {reason}") from error
         if config["max_workers"]:
-            most = max(least, -(-config["max_workers"] // config["cores"]))
+            most = max(least, math.ceil(config["max_workers"] / config["cores"]))
             # A task takes longer than this target, so each one in flight asks for a worker.
             cluster.adapt(minimum_jobs=least, maximum_jobs=most, target_duration="1s")
         yield client

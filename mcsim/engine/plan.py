@@ -1,24 +1,117 @@
-"""From what a study wants and what a store has, to the blocks that are left."""
+"""The plan of a run: from the replications that are missing to blocks of work.
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+A block is a run of replications of one design cell, with every method and setting that lacks them,
+so that each sample is drawn once. Planning runs nothing.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mcsim.engine.block import Block, Functions, MethodWork
-from mcsim.protocol import shared_parameters
-from mcsim.study.experiment import DESIGN, owner_of
-from mcsim.study.grid import Grid
-from mcsim.study.streams import stream_key
-from mcsim.study.study import Resolved
+from mcsim.config import DESIGN, method_of
+from mcsim.experiment import Experiment, Grid, Signature, stream_key
+from mcsim.outcome import Outcome
+from mcsim.protocol import is_vectorised, shared_parameters
+
+Flags: TypeAlias = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Functions:
+    """A study's design and methods, ready to call.
+
+    Attributes
+    ----------
+    targets
+        By owner, the dotted names of those that another process should import by name.
+    """
+
+    design: Callable[..., Any]
+    methods: Mapping[str, Callable[..., Any]]
+    batch_size: int
+    targets: Mapping[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, signatures: Mapping[str, Signature], batch_size: int) -> Self:
+        """The functions of a study, whose signatures are given by owner."""
+        methods = {}
+        targets = {}
+        for owner, signature in signatures.items():
+            if signature.by_name:
+                targets[owner] = signature.target
+            method = method_of(owner)
+            if method is not None:
+                methods[method] = signature.function
+        return cls(signatures[DESIGN].function, methods, batch_size, targets)
+
+    def is_batched(self, methods: Iterable[str]) -> bool:
+        """Whether replications are drawn a batch at a time when the given methods run."""
+        if is_vectorised(self.design):
+            return True
+        return any(is_vectorised(self.methods[name]) for name in methods)
+
+    def step(self, methods: Iterable[str]) -> int:
+        """How many replications are computed together when the given methods run."""
+        if self.is_batched(methods):
+            return self.batch_size
+        return 1
+
+
+@dataclass(frozen=True)
+class MethodWork:
+    """What one method has to do in a block: its stream, and the parameters of each setting."""
+
+    stream: bytes
+    settings: Sequence[Mapping[str, Any]]
+
+
+@dataclass(frozen=True)
+class Block:
+    """Replications start..stop of one design cell, with the methods to run on each sample.
+
+    Attributes
+    ----------
+    kind
+        A number that is shared by blocks which differ only in their replications.
+    stream, design
+        The design's stream and its parameters.
+    """
+
+    kind: int
+    stream: bytes
+    design: Mapping[str, Any]
+    methods: Mapping[str, MethodWork]
+    start: int
+    stop: int
+
+    @property
+    def replications(self) -> int:
+        """How many it has."""
+        return self.stop - self.start
+
+    def over(self, start: int, stop: int) -> "Block":
+        """The same work on other replications."""
+        return replace(self, start=start, stop=stop)
+
+
+@dataclass(frozen=True)
+class BlockResult:
+    """The outcomes of a block's replications up to `stop`, which is early if time ran out."""
+
+    stop: int
+    outcomes: Mapping[str, Outcome]
+    seconds: float
+    cpu_seconds: float
+    used_global_generator: bool
 
 
 @dataclass
 class Plan:
-    """Blocks to run, and for each kind of block the flat cells that its settings fill."""
+    """Blocks to run, and for each kind of block, by method, the cells that its settings fill."""
 
     blocks: list[Block] = field(default_factory=list)
     cells: list[dict[str, NDArray[np.intp]]] = field(default_factory=list)
@@ -26,81 +119,76 @@ class Plan:
     @property
     def replications(self) -> int:
         """The number of samples to draw."""
-        return sum(block.stop - block.start for block in self.blocks)
+        return sum(block.replications for block in self.blocks)
 
 
-def functions_of(study: Resolved) -> Functions:
-    """A study's functions, as the runner takes them."""
-    methods = {name: study.signatures[owner_of(name)].function for name in study.study.methods}
-    return Functions(study.signatures[DESIGN].function, methods, study.study.batch_size)
-
-
-def make_plan(study: Resolved, missing: Mapping[str, NDArray[np.bool_]]) -> Plan:
+def make_plan(experiment: Experiment, functions: Functions, missing: Mapping[str, Flags]) -> Plan:
     """Cover what is missing, given by method with shape (cells, replications), and no more."""
-    grids = {method: Grid(study.experiment, method) for method in missing}
-    any_grid, plan = next(iter(grids.values())), Plan()
-    for design_cell, rows in _rows_by_design_cell(any_grid).items():
-        own = {
-            method: (np.array(rows)[:, None] * grid.columns + np.arange(grid.columns)).ravel()
-            for method, grid in grids.items()
-        }
+    grids = {method: Grid(experiment, method) for method in missing}
+    any_grid = next(iter(grids.values()))
+    plan = Plan()
+    for scenarios in _scenarios_by_design_cell(any_grid):
+        cells = {method: _cells_in(grid, scenarios) for method, grid in grids.items()}
+        missing_here = {method: missing[method][cells[method]] for method in grids}
         kinds: dict[bytes, Block] = {}
-        for start, stop, needed in _runs({m: missing[m][cells] for m, cells in own.items()}):
-            pattern = b"".join(flags.tobytes() for flags in needed.values())
+        for start, stop, needed in _runs_alike(missing_here):
+            pattern = np.concatenate(list(needed.values())).tobytes()
             if pattern not in kinds:
-                cells = {m: own[m][flags] for m, flags in needed.items() if flags.any()}
-                kinds[pattern] = _block(study, grids, design_cell, rows[0], cells, len(plan.cells))
-                plan.cells.append(cells)
+                wanted = {}
+                for method, flags in needed.items():
+                    if flags.any():
+                        wanted[method] = cells[method][flags]
+                kinds[pattern] = _block(len(plan.cells), grids, functions, scenarios[0], wanted)
+                plan.cells.append(wanted)
             plan.blocks.append(kinds[pattern].over(start, stop))
     return plan
 
 
-def _rows_by_design_cell(grid: Grid) -> dict[str, list[int]]:
-    rows: dict[str, list[int]] = {}
-    for row in range(grid.rows):
-        rows.setdefault(grid.design_cell(row), []).append(row)
-    return rows
+def _scenarios_by_design_cell(grid: Grid) -> Iterable[list[int]]:
+    """Groups of scenarios whose design parameters are equal."""
+    groups: dict[str, list[int]] = {}
+    for scenario in range(grid.scenarios):
+        groups.setdefault(grid.design_cell(scenario), []).append(scenario)
+    return groups.values()
 
 
-def _runs(
-    missing: Mapping[str, NDArray[np.bool_]],
-) -> Iterator[tuple[int, int, dict[str, NDArray[np.bool_]]]]:
-    """Runs of replications over which the same cells are missing."""
+def _cells_in(grid: Grid, scenarios: list[int]) -> NDArray[np.intp]:
+    first_cells: NDArray[np.intp] = np.array(scenarios)[:, None] * grid.settings
+    return (first_cells + np.arange(grid.settings)).ravel()
+
+
+def _runs_alike(missing: Mapping[str, Flags]) -> Iterator[tuple[int, int, dict[str, Flags]]]:
+    """Each run of replications over which the same cells are missing, with those cells."""
     length = next(iter(missing.values())).shape[1]
     changes = np.zeros(length - 1, dtype=bool)
     for flags in missing.values():
         changes |= (flags[:, 1:] != flags[:, :-1]).any(axis=0)
-    for start, stop in pairwise([0, *(np.flatnonzero(changes) + 1).tolist(), length]):
+    edges = [0, *(np.flatnonzero(changes) + 1).tolist(), length]
+    for start, stop in pairwise(edges):
         needed = {method: flags[:, start] for method, flags in missing.items()}
-        if any(flags.any() for flags in needed.values()):
+        if any(map(np.any, needed.values())):
             yield start, stop, needed
 
 
 def _block(
-    study: Resolved,
-    grids: Mapping[str, Grid],
-    design_cell: str,
-    row: int,
-    cells: Mapping[str, NDArray[np.intp]],
     kind: int,
+    grids: Mapping[str, Grid],
+    functions: Functions,
+    scenario: int,
+    cells: Mapping[str, NDArray[np.intp]],
 ) -> Block:
-    seed = study.study.seed
-    address = "" if study.study.common_random_numbers else design_cell
-    methods = {
-        method: MethodWork(
-            stream_key(seed, address, method),
-            [_setting(study, grids[method], cell) for cell in flat.tolist()],
-        )
-        for method, flat in cells.items()
-    }
-    design = next(iter(grids.values())).design_parameters(row)
-    return Block(kind, stream_key(seed, address, None), design, methods, 0, 0)
-
-
-def _setting(study: Resolved, grid: Grid, cell: int) -> dict[str, Any]:
-    """A cell's parameters, with the defaults of shared ones spelled out so that lists line up."""
-    owner = owner_of(grid.method)
-    component = study.experiment.components[owner]
-    shared = shared_parameters(study.signatures[owner].function)
-    given = grid.method_parameters(*divmod(cell, grid.columns))
-    return {name: component.value(name) for name in shared} | given
+    """A block for some cells of one design cell, as yet without replications."""
+    any_grid = next(iter(grids.values()))
+    experiment = any_grid.experiment
+    address = any_grid.design_cell(scenario)
+    if experiment.common_random_numbers:
+        address = ""
+    methods = {}
+    for method, own_cells in cells.items():
+        # The defaults of shared parameters are spelled out, so that their lists line up.
+        shared = shared_parameters(functions.methods[method])
+        defaults = {name: experiment.methods[method].value(name) for name in shared}
+        settings = [defaults | grids[method].method_parameters(cell) for cell in own_cells.tolist()]
+        methods[method] = MethodWork(stream_key(experiment.seed, address, method), settings)
+    stream = stream_key(experiment.seed, address, None)
+    return Block(kind, stream, any_grid.design_parameters(scenario), methods, 0, 0)

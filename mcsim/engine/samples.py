@@ -4,6 +4,7 @@ import copy
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from operator import attrgetter, itemgetter
 from typing import Any
 
 import numpy as np
@@ -19,16 +20,23 @@ def with_parameters(function: Callable[..., Any], parameters: Mapping[str, Any])
 
     Containers are copied for each call. Other objects, which may be slow to copy, are copied once.
     """
-    copiers = {
-        name: value.copy if _is_flat_list(value) else partial(private_copy, value)
-        for name, value in parameters.items()
-        if isinstance(value, _CONTAINERS)
-    }
-    others = {n: private_copy(value) for n, value in parameters.items() if n not in copiers}
+    copiers = {}
+    others = {}
+    for name, value in parameters.items():
+        if _is_flat_list(value):
+            copiers[name] = value.copy
+        elif isinstance(value, _CONTAINERS):
+            copiers[name] = partial(private_copy, value)
+        else:
+            others[name] = private_copy(value)
     bound = partial(function, **others)
     if not copiers:
         return bound
-    return lambda *given: bound(*given, **{name: copied() for name, copied in copiers.items()})
+
+    def call_with_copies(*given: Any) -> Any:
+        return bound(*given, **{name: make_copy() for name, make_copy in copiers.items()})
+
+    return call_with_copies
 
 
 def private_copy(sample: Any) -> Any:
@@ -63,7 +71,13 @@ def check_batch(batch: Any, size: int) -> None:
 
 def take(batch: Any, index: int) -> Any:
     """One replication of a vectorised sample. Scalars in it hold for every replication."""
-    return _map_arrays(lambda parts: parts[0][index] if np.ndim(parts[0]) else parts[0], [batch])
+
+    def take_from(parts: Sequence[Any]) -> Any:
+        if np.ndim(parts[0]):
+            return parts[0][index]
+        return parts[0]
+
+    return _map_arrays(take_from, [batch])
 
 
 def stack(samples: Sequence[Any]) -> Any:
@@ -76,14 +90,21 @@ def _is_flat_list(value: Any) -> bool:
 
 
 def _map_arrays(change: Callable[[Sequence[Any]], Any], samples: Sequence[Any]) -> Any:
+    """A sample of the same structure, in which `change` has made one of each set of like arrays."""
     first = samples[0]
+    parts = {}
     if isinstance(first, Mapping):
-        return {name: _map_arrays(change, [each[name] for each in samples]) for name in first}
+        for name in first:
+            parts[name] = _map_arrays(change, list(map(itemgetter(name), samples)))
+        return parts
     if isinstance(first, tuple):
-        parts = [_map_arrays(change, part) for part in zip(*samples, strict=True)]
-        return type(first)(*parts) if hasattr(first, "_fields") else tuple(parts)
+        items = [_map_arrays(change, alike) for alike in zip(*samples, strict=True)]
+        if hasattr(first, "_fields"):
+            return type(first)(*items)
+        return tuple(items)
     if dataclasses.is_dataclass(first) and not isinstance(first, type):
-        names = [field.name for field in dataclasses.fields(first) if field.init]
-        fields = {n: _map_arrays(change, [getattr(each, n) for each in samples]) for n in names}
-        return dataclasses.replace(first, **fields)
+        for field in dataclasses.fields(first):
+            if field.init:
+                parts[field.name] = _map_arrays(change, list(map(attrgetter(field.name), samples)))
+        return dataclasses.replace(first, **parts)
     return change(samples)

@@ -5,16 +5,15 @@ import pickle
 import threading
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
 
 from distributed import get_worker
 
-from mcsim._checkout import DESIGNS
 from mcsim._version import VERSION
-from mcsim.engine.block import BlockResult
-from mcsim.engine.isolation import Sandbox
-from mcsim.engine.program import Program
+from mcsim.catalogue import DESIGNS, PACKAGE
+from mcsim.engine.plan import BlockResult
 from mcsim.engine.runner import run_blocks
+from mcsim.engine.sandbox import Sandbox
+from mcsim.engine.shipping import ShippedCode
 
 _sandboxes: dict[tuple[str, int], Sandbox] = {}
 
@@ -23,7 +22,7 @@ _sandboxes: dict[tuple[str, int], Sandbox] = {}
 class Parcel:
     """A task as it travels. Its blocks stay pickled until the user's modules can be imported."""
 
-    program: Program
+    code: ShippedCode
     blocks: bytes
     seconds: float
     isolate: bool
@@ -38,8 +37,8 @@ def compile_topic(run_id: str) -> str:
 @cache
 def build() -> str:
     """This mcsim's version with a digest of its source, since a version spans many commits."""
-    package, digest = Path(__file__).resolve().parents[1], hashlib.sha256()
-    own = [file for file in package.rglob("*.py") if not file.is_relative_to(DESIGNS)]
+    digest = hashlib.sha256()
+    own = [file for file in PACKAGE.rglob("*.py") if not file.is_relative_to(DESIGNS)]
     for file in (*sorted(own), *sorted(DESIGNS.rglob("*.py"))):
         if file.parent.name != "conf":
             digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
@@ -49,7 +48,8 @@ def build() -> str:
 def run_parcel(pickled: bytes) -> list[BlockResult]:
     """Run a task."""
     parcel: Parcel = pickle.loads(pickled)
-    run_id, functions = parcel.program.run_id, parcel.program.load()
+    run_id = parcel.code.run_id
+    functions = parcel.code.load()
     blocks = pickle.loads(parcel.blocks)
 
     def on_compile(started: bool) -> None:
@@ -59,7 +59,7 @@ def run_parcel(pickled: bytes) -> list[BlockResult]:
     if not parcel.isolate:
         return run_blocks(functions, blocks, parcel.seconds, on_compile)
     key = (run_id, threading.get_ident())
-    sandbox = _sandboxes.setdefault(key, Sandbox(parcel.program, parcel.timeout))
+    sandbox = _sandboxes.setdefault(key, Sandbox(parcel.code, parcel.timeout))
     return sandbox.run_blocks(functions, blocks, parcel.seconds, on_compile)
 
 

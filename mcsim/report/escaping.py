@@ -7,6 +7,8 @@ spreadsheet runs ``=1+1`` as a formula. Each function here makes text show as it
 import re
 import unicodedata
 
+from mcsim.text import one_line
+
 _LATEX = {
     "&": r"\&",
     "%": r"\%",
@@ -33,17 +35,11 @@ _LATEX = {
 _GREEK = re.compile(r"GREEK (SMALL|CAPITAL) LETTER (\w+)")
 # The capitals that get a LaTeX command. Any other is left as it is.
 _GREEK_CAPITALS = {"Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Phi", "Psi", "Omega"}
-_CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+|inf)([eE][+-]?\d+)?")
 # A hyphen before a digit is a minus sign, unless it joins two things, as in 1-2.
 _MINUS = re.compile(r"(?<![\w$-])-(?=\d)")
 # Markdown's special characters. An underscore is one only at the edge of a word.
 _MARKDOWN = re.compile(r"[\\`*\[\]|~$]|(?<![^\W_])_|_(?![^\W_])")
-
-
-def one_line(text: str) -> str:
-    """Text with a space in place of each line break or other control character."""
-    return _CONTROL_CHARACTER.sub(" ", text)
 
 
 def latex(text: str) -> str:

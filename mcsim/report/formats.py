@@ -21,6 +21,7 @@ from rich.cells import cell_len  # the width on a terminal, where some character
 
 from mcsim.report import escaping
 from mcsim.report.table import Entry, Key, Table, heading
+from mcsim.text import one_line
 
 _Spans: TypeAlias = list[tuple[str, int]]
 """One line of a header: each heading, with the number of columns that it spans."""
@@ -36,9 +37,9 @@ def as_text(table: Table) -> str:
     panels = []
     for panel in _panels(table, width, depth=0):
         panels.append("\n".join(_text_lines(panel)))
-    lines = [escaping.one_line(table.title), "", "\n\n".join(panels)]
+    lines = [one_line(table.title), "", "\n\n".join(panels)]
     for note in table.notes:
-        lines.append(textwrap.fill(escaping.one_line(note), min(width, _NOTE_WIDTH)))
+        lines.append(textwrap.fill(one_line(note), min(width, _NOTE_WIDTH)))
     return "\n".join(lines)
 
 
@@ -265,7 +266,7 @@ def _aligned_stub(rows: Sequence[Sequence[str]]) -> tuple[list[list[str]], list[
     padded: list[list[str]] = [[] for _ in rows]
     widths = []
     for column in zip(*rows, strict=True):
-        labels = list(map(escaping.one_line, column))
+        labels = list(map(one_line, column))
         width = max(map(cell_len, labels))
         for row, label in zip(padded, labels, strict=True):
             row.append(label + " " * (width - cell_len(label)))
@@ -307,7 +308,7 @@ def _headings(spans: _Spans) -> Iterator[tuple[str, slice]]:
     """Each heading in one line of a header, with the columns that it spans."""
     start = 0
     for text, span in spans:
-        yield escaping.one_line(text), slice(start, start + span)
+        yield one_line(text), slice(start, start + span)
         start += span
 
 

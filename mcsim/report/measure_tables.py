@@ -1,167 +1,155 @@
-"""Tables of a study's measures."""
+"""Tables of a study's measures: those that it declares, or one that a caller lays out."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
-from mcsim.analysis.definitions import Measure, choose, configured, find
-from mcsim.analysis.evaluation import VALUE_COLUMNS, check_factors, check_selection, evaluate
-from mcsim.errors import InputError, unknown
+from mcsim.analysis import (
+    VALUE_COLUMNS,
+    Results,
+    TableSpec,
+    check_selection,
+    evaluate,
+    select_measures,
+)
+from mcsim.errors import unknown
+from mcsim.report.factors import describe_constants, present_factors, varying_factors
 from mcsim.report.formats import RENDERERS, frame_as_csv
-from mcsim.report.table import Entry, Table, factor_text, pivot
-from mcsim.store.results import Results
-from mcsim.study import checks
-from mcsim.study.axes import as_mapping
-from mcsim.study.experiment import Experiment, split_key
+from mcsim.report.table import Entry, Table, pivot
 
-TABLE_KEYS = ("title", "measures", "rows", "columns", "where", "digits", "with_se")
+_USUAL_DIGITS = 3
+_MOST_DIGITS = 10
 
 
-def render(
+def render_tables(
     results: Results,
     format: str,
     name: str | None = None,
-    layout: Mapping[str, Any] | None = None,
+    keys: Mapping[str, Any] | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> str:
-    """The study's tables, or the one that is named or laid out, in a format."""
+    """As `make_tables`, but as text in a format."""
     if format not in RENDERERS:
         raise unknown("format", format, RENDERERS)
-    layout, options = layout or {}, options or {}
-    check_selection(results, as_mapping(layout.get("where"), "where"))
-    if format == "csv" and name is None and not {"rows", "columns"}.intersection(layout):
-        measures = choose(results, layout.get("measures"), options)
-        return frame_as_csv(evaluate(results, measures, layout.get("where")))
-    made = tables(results, name, layout, options)
-    return "\n\n".join(map(RENDERERS[format], made)) or "No finished replication is in these cells."
+    asked = TableSpec().with_keys(keys or {}, "table")
+    check_selection(results, asked.where)
+    if format == "csv" and name is None and not asked.has_layout:
+        measures = select_measures(results, asked.measures, options or {})
+        return frame_as_csv(evaluate(results, measures, asked.where))
+    tables = make_tables(results, name, keys or {}, options or {})
+    if not tables:
+        return "No finished replication is in these cells."
+    return "\n\n".join(map(RENDERERS[format], tables))
 
 
-def tables(
-    results: Results, name: str | None, layout: Mapping[str, Any], options: Mapping[str, Any]
+def make_tables(
+    results: Results, name: str | None, keys: Mapping[str, Any], options: Mapping[str, Any]
 ) -> list[Table]:
-    """The tables that a study declares, unless one is named or a layout is given."""
-    declared = as_mapping(results.config.get("tables"), "tables")
-    if name is not None and name not in declared:
-        raise unknown("table", name, declared)
-    own_layout = {"measures", "rows", "columns"}.intersection(layout)
-    if name is None and declared and not own_layout:
-        known = configured(results.config, trusted=results.trusted)
-        names = [each for each, node in declared.items() if _can_compute(node or {}, known)]
-        return [table for each in names for table in tables(results, each, layout, options)]
-    spec = overlay(declared.get(name), layout)
-    check_layout(results.experiment, spec, "table")
-    frame = evaluate(results, choose(results, spec.get("measures"), options), spec.get("where"))
-    title = spec.get("title") or name or results.config["name"]
-    if name is not None or {"rows", "columns"}.intersection(spec):
-        return [_table(frame, spec, title)] if len(frame) else []
-    return [_table(part, spec, title) for part in _natural_parts(frame)]
+    """The tables that a study declares, unless one is named or the keys lay out another.
 
-
-def check_tables(experiment: Experiment, config: Mapping[str, Any]) -> None:
-    """Refuse a mistake in a study's measures or tables before anything is run."""
-    known = configured(config, trusted=True)
-    for name in known:
-        find(name, known).check_has_truth(config)
-    for name, node in as_mapping(config.get("tables"), "tables").items():
-        spec = as_mapping(node, f"tables.{name}")
-        check_layout(experiment, spec, f"tables.{name}")
-        for measure in as_list(spec.get("measures")):
-            find(measure, known).check_complete()
-            find(measure, known).check_has_truth(config)
-
-
-def check_layout(experiment: Experiment, spec: Mapping[str, Any], where: str) -> None:
-    """Refuse a table's unknown keys and factors."""
-    checks.known_keys(spec, TABLE_KEYS, where)
-    nested = [*as_list(spec.get("rows")), *as_list(spec.get("columns"))]
-    check_factors(experiment, [*nested, *as_mapping(spec.get("where"), f"{where}.where")], where)
-    if len(set(nested)) < len(nested):
-        raise InputError(f"{where}: a factor stands twice in rows and columns")
-    checks.whole_number(f"{where}.digits", spec.get("digits", 3), 0)
-
-
-def overlay(declared: Mapping[str, Any] | None, given: Mapping[str, Any]) -> dict[str, Any]:
-    """A study's table or plot under a caller's options, whose conditions add to its own."""
-    conditions = [as_mapping(each.get("where"), "where") for each in (declared or {}, given)]
-    return {**(declared or {}), **given, "where": {**conditions[0], **conditions[1]}}
-
-
-def as_list(given: Any) -> list[Any]:
-    """One item or several, as a list."""
-    return [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
-
-
-def present_factors(frame: pd.DataFrame, names: Any) -> list[str]:
-    """The columns that names or keys stand for. A parameter that is not swept has none."""
-    return [name for name in (split_key(str(each))[1] for each in as_list(names)) if name in frame]
-
-
-def varying(frame: pd.DataFrame) -> list[str]:
-    """The factors that have more than one label."""
-    factors = [name for name in frame.columns if name not in VALUE_COLUMNS]
-    return [name for name in factors if frame[name].nunique(dropna=False) > 1]
-
-
-def constants(frame: pd.DataFrame, shown: Sequence[str]) -> str:
-    """The factors that have one label throughout and are not shown otherwise."""
-    hidden = [name for name in frame.columns if name not in (*shown, *VALUE_COLUMNS)]
-    labels = {name: factor_text(frame[name].iloc[0]) for name in hidden}
-    return ", ".join(
-        label.replace("_", " ") if name == "measure" else f"{name} = {label}"
-        for name, label in labels.items()
-        if label
-    )
+    Parameters
+    ----------
+    keys
+        Those of a `TableSpec`, which override a declared table's.
+    options
+        The options of the measures.
+    """
+    presentation = results.presentation
+    declared = presentation.tables
+    asked = TableSpec().with_keys(keys, "table")
+    if name is not None:
+        if name not in declared:
+            raise unknown("table", name, declared)
+        return _tables(results, declared[name].with_keys(keys, "table"), options, name)
+    if not declared or asked.has_layout or asked.measures is not None:
+        return _tables(results, asked, options, None)
+    tables = []
+    for declared_name, spec in declared.items():
+        if presentation.can_compute(spec):
+            tables += _tables(results, spec.with_keys(keys, "table"), options, declared_name)
+    return tables
 
 
 def number_text(value: float, digits: int) -> str:
     """A number to fixed decimals, or in scientific form where those would mislead."""
     if math.isnan(value):
         return "-"
-    return f"{value:z.{digits}f}" if abs(value) < 1e7 else f"{value:.{digits}e}"
+    if abs(value) < 1e7:
+        return f"{value:z.{digits}f}"
+    return f"{value:.{digits}e}"
 
 
-def _can_compute(spec: Mapping[str, Any], known: Mapping[str, Measure | None]) -> bool:
-    return all(known.get(name, True) for name in as_list(spec.get("measures")))
+def _tables(
+    results: Results, spec: TableSpec, options: Mapping[str, Any], name: str | None
+) -> list[Table]:
+    spec.check(results.experiment, "table")
+    frame = evaluate(results, select_measures(results, spec.measures, options), spec.where)
+    if not len(frame):
+        return []
+    title = spec.title or name or results.presentation.name
+    if name is not None or spec.has_layout:
+        return [_table(frame, spec, title)]
+    return [_table(part, spec, title) for part in _parts_with_same_factors(frame)]
 
 
-def _natural_parts(frame: pd.DataFrame) -> list[pd.DataFrame]:
-    """Rows that have the same factors belong in one table."""
-    factors = frame.drop(columns=list(VALUE_COLUMNS))
-    patterns = [tuple(flags) for flags in factors.notna().to_numpy()]
-    return [frame[[each == pattern for each in patterns]] for pattern in dict.fromkeys(patterns)]
+def _parts_with_same_factors(frame: pd.DataFrame) -> list[pd.DataFrame]:
+    has_factor = frame.drop(columns=list(VALUE_COLUMNS)).notna()
+    patterns = pd.Series(map(tuple, has_factor.to_numpy()), frame.index)
+    return [part for _, part in frame.groupby(patterns, sort=False)]
 
 
-def _table(frame: pd.DataFrame, spec: Mapping[str, Any], title: str) -> Table:
-    rows, columns = (present_factors(frame, spec.get(side)) for side in ("rows", "columns"))
-    unplaced = [name for name in varying(frame) if name not in (*rows, *columns)]
-    if spec.get("columns") is None:
-        columns = [name for name in unplaced if spec.get("rows") or name in ("measure", "level")]
-    # Methods go innermost, where they stand next to each other.
-    rows += sorted((n for n in unplaced if n not in columns), key=lambda name: name == "method")
-    columns = columns or (["measure"] if "measure" not in rows else [])
-    digits, with_se = spec.get("digits", _digits(frame)), spec.get("with_se", True)
+def _table(frame: pd.DataFrame, spec: TableSpec, title: str) -> Table:
+    rows, columns = _place_factors(frame, spec)
+    digits = _usual_digits(frame) if spec.digits is None else spec.digits
     counts = frame["count"].unique()
 
     def entry(record: dict[str, Any]) -> Entry:
-        aside = f"({number_text(record['se'], digits)})" if with_se else ""
-        aside += f" [{record['count']}]" if len(counts) > 1 else ""
-        return Entry(number_text(record["value"], digits), aside.strip())
+        asides = []
+        if spec.with_se:
+            asides.append(f"({number_text(record['se'], digits)})")
+        if len(counts) > 1:
+            asides.append(f"[{record['count']}]")
+        return Entry(number_text(record["value"], digits), " ".join(asides))
 
-    notes = ["Monte Carlo standard errors in parentheses."] * with_se
-    notes.append(
-        "Replications in brackets." if len(counts) > 1 else f"{counts[0]} replications per cell."
-    )
-    fixed = constants(frame, [*rows, *columns])
-    if not spec.get("title"):
-        title = f"{title}: {fixed}" if fixed else title
-    elif fixed:
-        notes.insert(0, f"Shown: {fixed}.")
+    notes = []
+    constants = describe_constants(frame, [*rows, *columns])
+    if constants and spec.title:
+        notes.append(f"Shown: {constants}.")
+    elif constants:
+        title = f"{title}: {constants}"
+    if spec.with_se:
+        notes.append("Monte Carlo standard errors in parentheses.")
+    if len(counts) > 1:
+        notes.append("Replications in brackets.")
+    else:
+        notes.append(f"{counts[0]} replications per cell.")
     return pivot(frame, rows, columns, entry, title, [" ".join(notes)])
 
 
-def _digits(frame: pd.DataFrame) -> int:
+def _place_factors(frame: pd.DataFrame, spec: TableSpec) -> tuple[list[str], list[str]]:
+    """The factors of the rows and of the columns: those asked for, and then others that vary."""
+    rows = present_factors(frame, spec.rows)
+    columns = present_factors(frame, spec.columns)
+    other_rows = []
+    for factor in varying_factors(frame):
+        if factor in rows or factor in columns:
+            continue
+        if spec.columns is None and (spec.rows or factor in ("measure", "level")):
+            columns.append(factor)
+        else:
+            other_rows.append(factor)
+    # Methods go innermost, where they stand next to each other.
+    rows += sorted(other_rows, key=lambda factor: factor == "method")
+    if not columns and "measure" not in rows:
+        columns = ["measure"]
+    return rows, columns
+
+
+def _usual_digits(frame: pd.DataFrame) -> int:
     """Three decimals, or more if a typical standard error would not show."""
     typical = frame["se"][frame["se"] > 0].median()
-    return 3 if not 0 < typical < math.inf else min(10, max(3, -math.floor(math.log10(typical))))
+    if not 0 < typical < math.inf:
+        return _USUAL_DIGITS
+    return min(_MOST_DIGITS, max(_USUAL_DIGITS, -math.floor(math.log10(typical))))

@@ -14,7 +14,7 @@ from typing import Any
 
 import pandas as pd
 
-from mcsim.study.values import label_text
+from mcsim.config import label_text
 
 Key = tuple[str, ...]
 

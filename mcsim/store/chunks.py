@@ -1,4 +1,4 @@
-"""Reading and writing the chunks of the per-replication arrays.
+"""Reading and writing the chunks of the arrays that have an entry per replication.
 
 The chunks are Zarr's, but do not go through the zarr library. It reads a missing chunk as fill
 values, runs whichever codec a store names, pickle included, and costs ten times as much per chunk.
@@ -8,16 +8,16 @@ import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from math import prod
+from math import ceil, prod
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numcodecs import VLenUTF8, Zstd
 from numpy.typing import NDArray
 
 from mcsim.errors import InputError
-from mcsim.study.grid import Grid
+from mcsim.experiment import Grid
 
 # A negative level skips entropy coding, which gains little on doubles and is most of the cost.
 COMPRESSOR = Zstd(level=-1, checksum=True)
@@ -27,14 +27,15 @@ MESSAGES = ("error", "warning")
 PARTIAL = ".partial"
 
 _VALUES_PER_CHUNK = 1 << 15
+_SHORTEST_CHUNK = 64
 
 
 class DamagedChunkError(InputError):
     """A chunk that should hold results is missing or fails its checksum."""
 
-    def __init__(self, path: Path, what: str) -> None:
+    def __init__(self, path: Path, state: str) -> None:
         super().__init__(
-            f"the chunk {path} is {what}; run the study again to recompute what it held"
+            f"the chunk {path} is {state}; run the study again to recompute what it held"
         )
 
 
@@ -55,14 +56,37 @@ def write_atomically(path: Path, data: bytes, *, sync: bool = False) -> None:
 
 def chunk_length(grid: Grid, shape: tuple[int, ...], replications: int) -> int:
     """Replications per chunk: enough to keep files few, few enough to rewrite one cheaply."""
-    width = max(1, grid.columns * prod(shape))
-    at_least = max(1, min(64, 64 * _VALUES_PER_CHUNK // width))
-    return min(replications, max(at_least, _VALUES_PER_CHUNK // width))
+    width = max(1, grid.settings * prod(shape))
+    # Wide outputs may make a chunk larger than usual, up to a point, before it gets shorter.
+    shortest = min(_SHORTEST_CHUNK, _SHORTEST_CHUNK * _VALUES_PER_CHUNK // width)
+    return min(replications, max(1, shortest, _VALUES_PER_CHUNK // width))
+
+
+class Span(NamedTuple):
+    """The part of a run of replications that lies in one chunk.
+
+    Attributes
+    ----------
+    number
+        Which of its scenario's chunks that is.
+    in_chunk, in_run
+        The replications, counted from the start of the chunk and from the start of the run.
+    """
+
+    number: int
+    in_chunk: slice
+    in_run: slice
 
 
 @dataclass(frozen=True)
 class ChunkedArray:
-    """One variable of one method. A chunk is one row of the grid over `length` replications."""
+    """One variable of one method. A chunk holds one scenario over `length` replications.
+
+    Attributes
+    ----------
+    shape
+        That of the variable in one cell and replication.
+    """
 
     folder: Path
     grid: Grid
@@ -72,69 +96,82 @@ class ChunkedArray:
     @cached_property
     def dtype(self) -> np.dtype[Any]:
         """Bytes for the status, text for messages, and little-endian doubles for outputs."""
-        name = self.folder.name
-        return np.dtype("i1" if name == STATUS else object if name in MESSAGES else "<f8")
+        if self.folder.name == STATUS:
+            return np.dtype("i1")
+        if self.folder.name in MESSAGES:
+            return np.dtype(object)
+        return np.dtype("<f8")
 
     @property
     def fill(self) -> Any:
         """What stands where nothing was written."""
         return {"i": 0, "O": "", "f": np.nan}[self.dtype.kind]
 
-    def path(self, row: int, index: int) -> Path:
-        """The file of a row's `index`-th chunk."""
-        parts = [*[0] * len(self.grid.column_axes), index, *[0] * len(self.shape)]
-        for axis in reversed(self.grid.row_axes):
-            row, place = divmod(row, len(axis.labels))
-            parts.insert(0, place)
-        return self.folder / ".".join(map(str, parts))
+    def path(self, scenario: int, number: int) -> Path:
+        """The file of a chunk, named by its place along each dimension."""
+        places = [0] * len(self.grid.setting_axes) + [number] + [0] * len(self.shape)
+        for axis in reversed(self.grid.scenario_axes):
+            scenario, place = divmod(scenario, len(axis.labels))
+            places.insert(0, place)
+        return self.folder / ".".join(map(str, places))
 
-    def spans(self, start: int, stop: int) -> Iterator[tuple[int, slice, slice]]:
-        """Each chunk that replications start..stop touch, their place in it, and in start..stop."""
-        for index in range(start // self.length, -(-stop // self.length)):
-            first = index * self.length
-            low, high = max(start, first), min(stop, first + self.length)
-            yield index, slice(low - first, high - first), slice(low - start, high - start)
+    def spans(self, start: int, stop: int) -> Iterator[Span]:
+        """Cut the replications start..stop where chunks end."""
+        for number in range(start // self.length, ceil(stop / self.length)):
+            first = number * self.length
+            low = max(start, first)
+            high = min(stop, first + self.length)
+            yield Span(number, slice(low - first, high - first), slice(low - start, high - start))
 
     def blank(self) -> NDArray[Any]:
-        """A chunk of fill values; shape (columns, length, *shape)."""
-        return np.full((self.grid.columns, self.length, *self.shape), self.fill, self.dtype)
+        """A chunk of fill values; shape (settings, length, *shape)."""
+        return np.full((self.grid.settings, self.length, *self.shape), self.fill, self.dtype)
 
-    def read(self, row: int, index: int, *, required: bool) -> NDArray[Any]:
-        """A chunk, which may be read-only; shape (columns, length, *shape)."""
-        path = self.path(row, index)
+    def read(self, scenario: int, number: int) -> NDArray[Any]:
+        """A chunk, which must exist and may be read-only; shape (settings, length, *shape)."""
+        path = self.path(scenario, number)
         try:
             stored = path.read_bytes()
         except FileNotFoundError:
-            if required:
-                raise DamagedChunkError(path, "missing") from None
-            return self.blank()
+            raise DamagedChunkError(path, "missing") from None
         try:
             raw = COMPRESSOR.decode(stored)
-            text = self.dtype.kind == "O"
-            flat = TEXT_CODEC.decode(raw) if text else np.frombuffer(raw, self.dtype)
-            return np.asarray(flat).reshape(self.grid.columns, self.length, *self.shape)
+            if self.dtype.kind == "O":
+                flat = np.asarray(TEXT_CODEC.decode(raw))
+            else:
+                flat = np.frombuffer(raw, self.dtype)
+            return flat.reshape(self.grid.settings, self.length, *self.shape)
         except (RuntimeError, ValueError, MemoryError, SystemError):
             raise DamagedChunkError(path, "damaged") from None
 
-    def write(self, row: int, index: int, chunk: NDArray[Any]) -> None:
+    def write(self, scenario: int, number: int, chunk: NDArray[Any]) -> None:
         """Replace a chunk."""
-        raw = TEXT_CODEC.encode(chunk.ravel()) if self.dtype.kind == "O" else chunk.ravel()
-        write_atomically(self.path(row, index), COMPRESSOR.encode(raw))
+        raw = chunk.ravel()
+        if self.dtype.kind == "O":
+            raw = TEXT_CODEC.encode(raw)
+        write_atomically(self.path(scenario, number), COMPRESSOR.encode(raw))
 
-    def update(self, row: int, columns: NDArray[np.intp], start: int, values: NDArray[Any]) -> None:
-        """Write values of shape (columns, replications, *shape) from replication `start` on."""
-        for index, within, part in self.spans(start, start + values.shape[1]):
-            chunk = values[:, part]
-            in_order = np.array_equal(columns, np.arange(self.grid.columns))
-            if not (in_order and chunk.shape[1] == self.length):
-                chunk = self.read(row, index, required=False).copy()
-                chunk[columns, within] = values[:, part]
-            self.write(row, index, chunk)
+    def update(
+        self, scenario: int, settings: NDArray[np.intp], start: int, values: NDArray[Any]
+    ) -> None:
+        """Write values of shape (settings, replications, *shape) from replication `start` on."""
+        has_all_settings = np.array_equal(settings, np.arange(self.grid.settings))
+        for span in self.spans(start, start + values.shape[1]):
+            part = values[:, span.in_run]
+            if has_all_settings and part.shape[1] == self.length:
+                self.write(scenario, span.number, part)
+                continue
+            if self.path(scenario, span.number).exists():
+                chunk = self.read(scenario, span.number).copy()
+            else:
+                chunk = self.blank()
+            chunk[settings, span.in_chunk] = part
+            self.write(scenario, span.number, chunk)
 
-    def clear(self, row: int, columns: NDArray[np.intp], start: int, stop: int) -> None:
+    def clear(self, scenario: int, settings: NDArray[np.intp], start: int, stop: int) -> None:
         """Reset replications start..stop to the fill value, in the chunks that exist."""
-        for index, within, _ in self.spans(start, stop):
-            if self.path(row, index).exists():
-                chunk = self.read(row, index, required=True).copy()
-                chunk[columns, within] = self.fill
-                self.write(row, index, chunk)
+        for span in self.spans(start, stop):
+            if self.path(scenario, span.number).exists():
+                chunk = self.read(scenario, span.number).copy()
+                chunk[settings, span.in_chunk] = self.fill
+                self.write(scenario, span.number, chunk)

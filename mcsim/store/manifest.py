@@ -1,4 +1,4 @@
-"""What a store says of itself, in the attributes of its root group."""
+"""The manifest: a store's experiment, arrays and history, in the attributes of its root group."""
 
 import json
 import platform
@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import Any, Self
 
 from mcsim._version import VERSION
+from mcsim.config import checks
 from mcsim.errors import InputError
+from mcsim.experiment import Experiment
+from mcsim.outcome import Shapes
 from mcsim.store.chunks import MESSAGES, STATUS, write_atomically
-from mcsim.study import checks
-from mcsim.study.experiment import Experiment
 
 FORMAT_VERSION = 1
 
@@ -33,13 +34,13 @@ class Manifest:
     cpu_seconds: float = 0.0
     runs: list[dict[str, Any]] = field(default_factory=list)
 
-    def outputs(self, method: str) -> dict[str, tuple[int, ...]]:
+    def outputs(self, method: str) -> Shapes:
         """The shape of each output of a method; empty until a replication has succeeded."""
-        return {
-            name: tuple(array["shape"])
-            for name, array in self.arrays[method].items()
-            if name not in (STATUS, *MESSAGES)
-        }
+        shapes = {}
+        for name, array in self.arrays[method].items():
+            if name not in (STATUS, *MESSAGES):
+                shapes[name] = tuple(array["shape"])
+        return shapes
 
     def attributes(self) -> dict[str, Any]:
         """The root group's attributes."""
@@ -63,9 +64,7 @@ class Manifest:
         if not store.exists():
             raise InputError(f"{store} does not exist")
         if not is_store(store):
-            inside = sorted(store.rglob("*.zarr")) if store.suffix != ".zarr" else []
-            hint = f"; did you mean {inside[0]}?" if inside else ""
-            raise InputError(f"{store} is not an mcsim store{hint}")
+            raise _not_a_store(store)
         try:
             stored = json.loads((store / _ATTRIBUTES).read_bytes())
             _check_version(store, stored["format_version"])
@@ -96,6 +95,13 @@ def package_versions() -> dict[str, str]:
     """The versions that results may depend on."""
     versions = {"mcsim": VERSION, "python": platform.python_version()}
     return versions | {package: metadata.version(package) for package in _PACKAGES}
+
+
+def _not_a_store(path: Path) -> InputError:
+    message = f"{path} is not an mcsim store"
+    if path.suffix != ".zarr" and (inside := sorted(path.rglob("*.zarr"))):
+        message += f"; did you mean {inside[0]}?"
+    return InputError(message)
 
 
 def _check_version(store: Path, version: int) -> None:

@@ -1,22 +1,29 @@
-"""A store on disk, and reading its arrays with every chunk checked."""
+"""Reading a store, with every chunk checked: its arrays, and each method's dataset."""
 
-from collections.abc import Iterator
+import time
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 from numpy.typing import NDArray
 
-from mcsim.outcome import FAILED, WARNED, as_index, succeeded
-from mcsim.store.chunks import STATUS, ChunkedArray
+from mcsim.config import Label
+from mcsim.errors import InputError
+from mcsim.experiment import Counts, Experiment, Grid, grids_of
+from mcsim.outcome import FAILED, PENDING, WARNED, as_index, succeeded
+from mcsim.store.chunks import MESSAGES, STATUS, ChunkedArray
 from mcsim.store.manifest import Manifest
-from mcsim.study.grid import Grid
+
+_READ_ATTEMPTS = 5
 
 
 @dataclass
 class Store:
-    """A store's folder and manifest."""
+    """A store on disk: its folder, its manifest and the grid of each method."""
 
     path: Path
     manifest: Manifest
@@ -24,8 +31,7 @@ class Store:
     _arrays: dict[tuple[str, str], ChunkedArray] = field(init=False, default_factory=dict)
 
     def __post_init__(self) -> None:
-        experiment = self.manifest.experiment
-        self.grids = {method: Grid(experiment, method) for method in experiment.methods}
+        self.grids = grids_of(self.manifest.experiment)
 
     @classmethod
     def open(cls, path: Path) -> Self:
@@ -35,13 +41,17 @@ class Store:
     def array(self, method: str, name: str) -> ChunkedArray:
         """One variable of one method."""
         if (method, name) not in self._arrays:
-            layout, folder = self.manifest.arrays[method][name], self.path / method / name
-            shape, length = tuple(layout["shape"]), layout["chunk"]
-            self._arrays[method, name] = ChunkedArray(folder, self.grids[method], shape, length)
+            layout = self.manifest.arrays[method][name]
+            self._arrays[method, name] = ChunkedArray(
+                self.path / method / name,
+                self.grids[method],
+                tuple(layout["shape"]),
+                layout["chunk"],
+            )
         return self._arrays[method, name]
 
     def status(self, method: str, cells: NDArray[np.intp], replications: int) -> NDArray[np.int8]:
-        """The status of cells given by flat index, -1 for none; shape (cells, replications)."""
+        """The status of some cells, of which -1 is not stored; shape (cells, replications)."""
         return self.gather(method, STATUS, cells, np.ones((len(cells), replications), dtype=bool))
 
     def gather(
@@ -50,37 +60,136 @@ class Store:
         """A variable where `wanted`, of shape (cells, replications), and its fill elsewhere."""
         array = self.array(method, name)
         shape = (*wanted.shape, *array.shape)
-        if array.dtype.kind == "O" and not wanted.any():
+        if array.dtype.kind == "O" and not wanted.any():  # takes no memory
             return np.broadcast_to(np.array("", dtype=object), shape)
         gathered = np.full(shape, array.fill, array.dtype)
         stop = min(wanted.shape[1], self.manifest.replications)
-        for row, *places in by_row(cells, array.grid):
-            positions, columns = map(as_index, places)
-            for index, within, part in array.spans(0, stop):
-                keep = wanted[positions, part]
-                if keep.any():
-                    values = array.read(row, index, required=True)[columns, within]
-                    if not keep.all():
-                        values = values.copy()
-                        values[~keep] = array.fill
-                    gathered[positions, part] = values
+        for scenario, positions, settings in by_scenario(cells, array.grid):
+            target = as_index(positions)
+            source = as_index(settings)
+            for span in array.spans(0, stop):
+                keep = wanted[target, span.in_run]
+                if not keep.any():
+                    continue
+                values = array.read(scenario, span.number)[source, span.in_chunk]
+                if not keep.all():
+                    values = values.copy()
+                    values[~keep] = array.fill
+                gathered[target, span.in_run] = values
         return gathered
+
+    def datasets(
+        self,
+        experiment: Experiment | None = None,
+        counts: Counts | None = None,
+        variables: Collection[str] | None = None,
+    ) -> dict[str, xr.Dataset]:
+        """The results as a dataset per method.
+
+        Parameters
+        ----------
+        experiment
+            The one whose cells are wanted; by default the store's own.
+        counts
+            The replications wanted of each cell; by default all.
+        variables
+            The names of those wanted; by default all.
+        """
+        datasets = {}
+        for method, grid in grids_of(experiment or self.manifest.experiment).items():
+            if counts is None:
+                wanted = np.full(grid.cells, self.manifest.replications)
+            else:
+                wanted = counts[method]
+            datasets[method] = self._dataset(grid, wanted, variables)
+        return datasets
+
+    def _dataset(
+        self, grid: Grid, counts: NDArray[np.int64], names: Collection[str] | None
+    ) -> xr.Dataset:
+        method = grid.method
+        cells = grid.locate_in(self.grids[method])
+        replications = max(1, int(counts.max()))
+        # The status goes first: a run writes it last, so whatever it calls done is there to read.
+        status = self.status(method, cells, replications)
+        for cell in np.flatnonzero(counts < replications):
+            status[cell, counts[cell] :] = PENDING
+        variables = {}
+        for name in (*self.manifest.outputs(method), STATUS, *MESSAGES):
+            if names is not None and name not in names:
+                continue
+            values: NDArray[Any] = status
+            if name != STATUS:
+                values = self.gather(method, name, cells, holds_data(name, status))
+            dims = (*grid.dims, "replication", *output_dims(name, values.shape[2:]))
+            shaped = values.reshape(*grid.shape, *values.shape[1:])
+            # The fast path keeps xarray from scanning every message for dates.
+            variables[name] = xr.Variable(dims, shaped, fastpath=True)
+        return xr.Dataset(
+            variables, coordinates(grid) | {"replication": pd.RangeIndex(replications)}
+        )
+
+
+def read_whole(path: Path) -> tuple[Manifest, dict[str, xr.Dataset]]:
+    """Read every cell of a store, also of one that a run is writing or extending."""
+    for _ in range(_READ_ATTEMPTS):
+        before = _manifest_stamp(path)
+        try:
+            store = Store.open(path)
+            datasets = store.datasets()
+        except InputError:
+            time.sleep(0.02)
+            if _manifest_stamp(path) == before:
+                raise
+            continue
+        if _manifest_stamp(path) == before:
+            return store.manifest, datasets
+    store = Store.open(path)
+    return store.manifest, store.datasets()
 
 
 def holds_data(name: str, status: NDArray[np.int8]) -> NDArray[np.bool_]:
     """Where, going by the status, a variable other than the status has been written."""
     if name == "error":
         return np.equal(status, FAILED)
-    return np.equal(status, WARNED) if name == "warning" else succeeded(status)
+    if name == "warning":
+        return np.equal(status, WARNED)
+    return succeeded(status)
 
 
-def by_row(
+def by_scenario(
     cells: NDArray[np.intp], grid: Grid
 ) -> Iterator[tuple[int, NDArray[np.intp], NDArray[np.intp]]]:
-    """Group flat cell indices by grid row: the row, their positions in `cells`, their columns."""
+    """Group cells by scenario: the scenario, their positions in `cells`, and their settings."""
     present = np.flatnonzero(cells >= 0)
-    rows, columns = np.divmod(cells[present], grid.columns)
-    order = np.argsort(rows, kind="stable")
-    for group in np.split(order, np.flatnonzero(np.diff(rows[order])) + 1):
+    scenarios, settings = np.divmod(cells[present], grid.settings)
+    order = np.argsort(scenarios, kind="stable")
+    for group in np.split(order, np.flatnonzero(np.diff(scenarios[order])) + 1):
         if group.size:
-            yield int(rows[group[0]]), present[group], columns[group]
+            yield int(scenarios[group[0]]), present[group], settings[group]
+
+
+def coordinate(labels: Sequence[Label]) -> NDArray[Any]:
+    """Labels as an array; text is held as objects, so that it has no fixed width."""
+    if isinstance(labels[0], str):
+        return np.array(labels, dtype=object)
+    return np.array(labels)
+
+
+def coordinates(grid: Grid) -> dict[str, Any]:
+    """The coordinate of each of a grid's dimensions."""
+    return {axis.name: coordinate(axis.labels) for axis in grid.axes}
+
+
+def output_dims(name: str, shape: Sequence[int]) -> list[str]:
+    """The dimensions of an output that is an array in each replication."""
+    return [f"{name}_dim_{axis}" for axis in range(len(shape))]
+
+
+def _manifest_stamp(path: Path) -> tuple[int, int] | None:
+    """A value that changes whenever the manifest is replaced."""
+    try:
+        stat = (path / ".zattrs").stat()
+    except OSError:
+        return None
+    return stat.st_ino, stat.st_mtime_ns

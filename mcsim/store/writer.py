@@ -9,36 +9,35 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from filelock import FileLock, Timeout
 from numpy.typing import NDArray
 
 from mcsim.errors import InputError, McsimError
-from mcsim.outcome import Outcome, as_index, describe_change
-from mcsim.store import metadata
+from mcsim.experiment import Axis
+from mcsim.outcome import Outcome, Shapes, as_index, describe_change
+from mcsim.store import layout
 from mcsim.store.chunks import MESSAGES, STATUS
-from mcsim.store.lock import locked
 from mcsim.store.manifest import Manifest, package_versions
-from mcsim.store.reader import Store, by_row
-from mcsim.store.rebuild import array_layouts, rebuild, recover
-from mcsim.store.repair import repair
+from mcsim.store.reader import Store, by_scenario
+from mcsim.store.rebuild import array_layouts, beside, rebuild, recover, repair
 from mcsim.store.reuse import check_output_names, reusable
-from mcsim.study.study import Resolved
-from mcsim.study.values import plain
 
 
 @contextmanager
 def open_writer(
-    path: Path, study: Resolved, *, overwrite: bool | frozenset[str]
+    path: Path, requested: Manifest, *, overwrite: bool | frozenset[str]
 ) -> Iterator["Writer"]:
-    """Lock a store and make it hold every cell of a study."""
-    path = path.resolve() if path.is_symlink() else path
+    """Lock a store and make it hold every cell that is requested."""
+    if path.is_symlink():
+        path = path.resolve()
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"out: cannot write to {path.parent}: {error.strerror}") from None
-    with locked(path):
+    with _locked(path):
         with _explaining_failed_writes(path):
             recover(path)
-            writer = Writer(path, *reusable(path, study, overwrite=overwrite))
+            writer = Writer(path, *reusable(path, requested, overwrite=overwrite))
         try:
             yield writer
         except BaseException:
@@ -69,23 +68,25 @@ class Writer:
     def extend(self, replications: int) -> None:
         """Make room for more replications."""
         if replications > self.store.manifest.replications:
+            for grid in self.store.grids.values():
+                grid.check_size(replications)
             manifest = replace(self.store.manifest, replications=replications)
             with _explaining_failed_writes(self.store.path):
                 self.store = rebuild(self.store.path, manifest, self.store)
 
     def write(self, method: str, cells: NDArray[np.intp], start: int, outcome: Outcome) -> None:
-        """Store an outcome, whose settings are the given flat cells of the store's grid."""
+        """Store an outcome, whose settings are the given cells of the store's grid."""
         with _explaining_failed_writes(self.store.path):
             self._begin()
             self._check_outputs(method, outcome.shapes)
             variables = {**outcome.values, **_message_arrays(outcome), STATUS: outcome.status}
             stop = start + outcome.status.shape[1]
-            for row, positions, columns in by_row(cells, self.store.grids[method]):
+            for scenario, positions, settings in by_scenario(cells, self.store.grids[method]):
                 for name in set(MESSAGES).difference(variables):  # left by an earlier attempt
-                    self.store.array(method, name).clear(row, columns, start, stop)
+                    self.store.array(method, name).clear(scenario, settings, start, stop)
                 own = as_index(positions)
                 for name, values in variables.items():
-                    self.store.array(method, name).update(row, columns, start, values[own])
+                    self.store.array(method, name).update(scenario, settings, start, values[own])
 
     def charge(self, cpu_seconds: float) -> None:
         """Count CPU time that the design and the methods took."""
@@ -107,9 +108,9 @@ class Writer:
             store.manifest.write(store.path)
             self.record_cost()
             for method, summary in summaries.items():
-                metadata.write_summary(store, method, summary)
+                layout.write_summary(store, method, summary)
             store.manifest.finished = True
-            metadata.publish(store)
+            layout.publish(store)
 
     def _begin(self) -> None:
         if self._run is None:
@@ -119,7 +120,7 @@ class Writer:
             self.store.manifest.finished = False
             self.store.manifest.write(self.store.path)
 
-    def _check_outputs(self, method: str, shapes: dict[str, tuple[int, ...]]) -> None:
+    def _check_outputs(self, method: str, shapes: Shapes) -> None:
         store = self.store
         known = store.manifest.outputs(method)
         if not shapes or shapes == known:
@@ -130,21 +131,23 @@ class Writer:
         check_output_names(grid, shapes)
         store.manifest.arrays[method] |= array_layouts(grid, shapes, store.manifest.replications)
         try:
-            metadata.create_arrays(store, method, shapes)
+            layout.create_arrays(store, method, shapes)
         except BaseException:
             for name in shapes:
                 del store.manifest.arrays[method][name]
             raise
-        metadata.publish(store)
+        layout.publish(store)
 
 
 def _same_layout(old: Manifest, new: Manifest) -> bool:
-    def layout(manifest: Manifest) -> object:
-        axes = [(axis.name, axis.labels, plain(axis.settings)) for axis in manifest.experiment.axes]
-        return axes, list(manifest.experiment.methods), manifest.replications
-
-    nothing_dropped = set(old.arrays) == set(old.experiment.methods)
-    return nothing_dropped and layout(old) == layout(new)
+    """Whether the arrays on disk have a place for every cell and replication, and no others."""
+    return (
+        set(old.arrays) == set(old.experiment.methods)
+        and list(old.experiment.methods) == list(new.experiment.methods)
+        and list(map(Axis.to_json, old.experiment.axes))
+        == list(map(Axis.to_json, new.experiment.axes))
+        and old.replications == new.replications
+    )
 
 
 def _message_arrays(outcome: Outcome) -> dict[str, NDArray[Any]]:
@@ -166,3 +169,28 @@ def _explaining_failed_writes(path: Path) -> Iterator[None]:
             f"cannot write {path}: {error.strerror or error}. What was stored is safe; "
             "once that is mended, the same command resumes"
         ) from error
+
+
+@contextmanager
+def _locked(store: Path) -> Iterator[None]:
+    """Hold the operating system's lock, which ends with the process and so is never stale."""
+    path = beside(store, "lock")
+    lock = FileLock(path, timeout=0)
+    try:
+        path.touch()  # filelock would take some failures to make the file for a held lock
+        lock.acquire()
+        while not path.exists():  # the run before removed the file just as we opened it
+            lock.release()
+            lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"another run is writing {store}; wait for it to end, or choose another out"
+        ) from None
+    except OSError as error:
+        raise InputError(f"out: cannot write to {store.parent}: {error.strerror}") from None
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            path.unlink()
+        lock.release()

@@ -1,1 +1,20 @@
-"""YAML and overrides to a frozen, validated study; its grid; its random streams."""
+"""A whole study: its experiment, how many replications it wants, and how they are shown.
+
+`Study` validates all three, so this package stands above those that define measures, tables and
+plots. `load_study` makes one from a file and overrides, and `restore_study` from a store.
+"""
+
+from mcsim.study.load import StudySource, load_study
+from mcsim.study.restore import restore_study
+from mcsim.study.study import STUDY_KEYS, Study, initial_counts, keys_of, within
+
+__all__ = [
+    "STUDY_KEYS",
+    "Study",
+    "StudySource",
+    "initial_counts",
+    "keys_of",
+    "load_study",
+    "restore_study",
+    "within",
+]

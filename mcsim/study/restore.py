@@ -1,80 +1,83 @@
-"""From a stored experiment back to a study that can be run."""
+"""From a stored experiment back to a study that can be run, for a replay."""
 
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from mcsim.config import DESIGN, TARGET, identity, importing_from, owner_of, same_code
 from mcsim.errors import InputError, McsimWarning
-from mcsim.study.component import TARGET
-from mcsim.study.experiment import DESIGN, Experiment, owner_of
-from mcsim.study.fingerprint import same_code
-from mcsim.study.study import Resolved, Study
-from mcsim.study.user_code import importing_from
-from mcsim.study.values import identity
+from mcsim.experiment import Experiment, sampling_keys
+from mcsim.study.study import Study, study_in_folder
 
+# What a store holds in the place of a function or another object.
 _STAND_IN = re.compile(r".+#[0-9a-f]{8}")
 
 
-def restore(
-    stored: Experiment, methods: Sequence[str], folder: Path | None, given: Resolved | None
-) -> Resolved:
-    """The stored experiment of some methods, with functions from `given` or imported by name."""
+def restore_study(
+    stored: Experiment, methods: Sequence[str], folder: Path | None, given: Study | None
+) -> Study:
+    """The study of some stored methods, with its functions from `given` or imported by name."""
     experiment = stored.without(set(stored.methods) - set(methods))
-    folder = given.folder if given else folder if folder and folder.is_dir() else Path.cwd()
-    originals = _originals(given)
+    originals = {}
+    if given is not None:
+        folder = given.folder
+        originals = _values_by_identity(given.experiment)
+    elif folder is None or not folder.is_dir():
+        folder = Path.cwd()
 
-    def revive(value: Any) -> Any:
-        if (
-            isinstance(value, str)
-            and _STAND_IN.fullmatch(value)
-            and identity(value) not in originals
-        ):
-            raise InputError(f"a store cannot hold the parameter {value}; pass the study as well")
-        return originals.get(identity(value), value) if isinstance(value, str | list) else value
-
-    def node(owner: str) -> dict[str, Any]:
-        component = experiment.components[owner]
-        known = given.signatures.get(owner) if given else None
-        if known is None and re.search(r"^__main__\.|<", component.target):
-            raise InputError(
-                f"{component.target} was defined in a script or notebook; replay it there, with "
-                "mcsim.replay(store, study=...)"
-            )
-        parameters = {name: revive(value) for name, value in component.parameters.items()}
-        return {TARGET: known.function if known else component.target, **parameters}
-
-    sweep, cases = {}, {}
+    keys: dict[str, Any] = {"methods": {}, "sweep": {}, "cases": {}, "replications": 1}
+    keys.update(sampling_keys(experiment))
+    keys[DESIGN] = _node(experiment, DESIGN, given, originals)
+    for method in methods:
+        keys["methods"][method] = _node(experiment, owner_of(method), given, originals)
     for axis in experiment.axes:
-        settings = [{key: revive(value) for key, value in at.items()} for at in axis.settings]
+        points = [_revive(point, originals) for point in axis.points]
         if axis.swept_key:
-            sweep[axis.swept_key] = [setting[axis.swept_key] for setting in settings]
+            keys["sweep"][axis.swept_key] = [point[axis.swept_key] for point in points]
         else:
-            cases[axis.name] = dict(zip(axis.labels, settings, strict=True))
+            keys["cases"][axis.name] = dict(zip(axis.labels, points, strict=True))
     with importing_from(folder, afresh=given is None):
-        study = Study(
-            node(DESIGN),
-            {method: node(owner_of(method)) for method in methods},
-            sweep=sweep,
-            cases=cases,
-            replications=1,
-            seed=experiment.seed,
-            common_random_numbers=experiment.common_random_numbers,
-            batch_size=experiment.batch_size,
-        )
-    restored = Resolved(study, folder)
-    for owner, component in restored.experiment.components.items():
+        study = study_in_folder(keys, folder, None)
+
+    for owner, component in study.experiment.components.items():
         if not same_code(component.fingerprint, experiment.components[owner].fingerprint):
             message = f"{component.target} has been edited since the run"
             warnings.warn(message, McsimWarning, stacklevel=2)
-    return restored
+    return study
 
 
-def _originals(given: Resolved | None) -> dict[str, Any]:
-    """A study's own parameter values, such as arrays, by what a store holds in their place."""
-    if given is None:
-        return {}
-    mappings = [component.parameters for component in given.experiment.components.values()]
-    mappings += [setting for axis in given.experiment.axes for setting in axis.settings]
-    return {identity(value): value for mapping in mappings for value in mapping.values()}
+def _node(
+    experiment: Experiment, owner: str, given: Study | None, originals: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The ``_target_`` and the fixed parameters of the design or of a method."""
+    component = experiment.components[owner]
+    target: Any = component.target
+    if given is not None and owner in given.signatures:
+        target = given.signatures[owner].function
+    elif target.startswith("__main__.") or "<" in target:
+        raise InputError(
+            f"{target} was defined in a script or notebook; replay it there, with "
+            "mcsim.replay(store, study=...)"
+        )
+    return {TARGET: target, **_revive(component.parameters, originals)}
+
+
+def _revive(stored: Mapping[str, Any], originals: Mapping[str, Any]) -> dict[str, Any]:
+    """Stored values, with the study's own arrays and objects in the place of what JSON holds."""
+    revived = dict(stored)
+    for name, value in stored.items():
+        if isinstance(value, str | list) and identity(value) in originals:
+            revived[name] = originals[identity(value)]
+        elif isinstance(value, str) and _STAND_IN.fullmatch(value):
+            raise InputError(f"a store cannot hold the parameter {value}; pass the study as well")
+    return revived
+
+
+def _values_by_identity(experiment: Experiment) -> dict[str, Any]:
+    values = {}
+    for key in experiment.parameter_keys():
+        for value in (experiment.value(key), *experiment.values_of(key)):
+            values[identity(value)] = value
+    return values

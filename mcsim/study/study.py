@@ -1,32 +1,43 @@
-"""The frozen, validated description of a study."""
+"""The frozen description of a study, validated whole when it is made."""
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import KW_ONLY, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mcsim.errors import InputError, unknown
-from mcsim.study import checks
-from mcsim.study.axes import as_mapping, check_key, read_axes
-from mcsim.study.component import Signature, as_node
-from mcsim.study.experiment import DESIGN, Axis, Experiment, owner_of, split_key
-from mcsim.study.grid import Grid
-from mcsim.study.groups import expand_name
-from mcsim.study.values import links_in, read_fractions
-
-MAX_CELLS = 1_000_000
-MAX_CELL_REPLICATIONS = 500_000_000
+from mcsim.analysis import Presentation
+from mcsim.config import (
+    DESIGN,
+    as_list,
+    checks,
+    expand_name,
+    importing_from,
+    owner_of,
+    read_value,
+)
+from mcsim.errors import InputError, naming
+from mcsim.experiment import (
+    Counts,
+    Experiment,
+    Sampling,
+    Signature,
+    as_node,
+    grids_of,
+    read_experiment,
+    signature_of,
+)
+from mcsim.report import check_plot
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
+class Study(Sampling):
     """A design, methods, and the grid of parameter values to run them on.
 
-    The arguments are the keys of a study's YAML file, which docs/configuration.md describes.
+    The arguments are the keys of a study's YAML file, which docs/configuration.md describes. Any
+    other attribute is internal.
 
     Parameters
     ----------
@@ -59,9 +70,6 @@ class Study:
     replications: int = 1000
     precision: float | None = None
     max_replications: int = 100_000
-    seed: int = 0
-    common_random_numbers: bool = False
-    batch_size: int = 1000
     levels: Sequence[float] = (0.01, 0.05, 0.10)
     inclusive: bool = False
     truth: Any = None
@@ -69,142 +77,113 @@ class Study:
     tables: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     plots: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
-    _signatures: Mapping[str, Signature] = field(init=False, repr=False)
-    _experiment: Experiment = field(init=False, repr=False)
+    # What validation makes of the keys: the functions by owner, what decides the numbers, and how
+    # they are measured and shown.
+    signatures: Mapping[str, Signature] = field(init=False, repr=False)
+    experiment: Experiment = field(init=False, repr=False)
+    presentation: Presentation = field(init=False, repr=False)
+    # For a study that was read from a file: the folder of its modules, and its name in messages.
+    folder: Path | None = field(init=False, repr=False, default=None)
+    source: str | None = field(init=False, repr=False, default=None)
 
     def __post_init__(self) -> None:
-        for name, value in self._checked_fields().items():
-            object.__setattr__(self, name, value)
-        nodes = {DESIGN: self.design, **{owner_of(n): node for n, node in self.methods.items()}}
-        signatures = {owner: Signature.read(node, owner) for owner, node in nodes.items()}
-        object.__setattr__(self, "_signatures", signatures)
-        object.__setattr__(self, "_experiment", self._read_experiment())
-        self._check_links()
-        self._check_exclusions()
-        for method in self.methods:
-            self._check_grid(Grid(self._experiment, method))
-
-    def _checked_fields(self) -> dict[str, Any]:
-        if not as_mapping(self.methods, "methods"):
-            raise InputError("methods is empty: a study needs at least one method")
-        for name in self.methods:
-            checks.folder_name("a method", name)
-        levels = self.levels if isinstance(self.levels, list | tuple) else [self.levels]
-        checked = {
-            "name": checks.folder_name("a study", self.name),
-            "design": as_node(expand_name("design", self.design), DESIGN),
-            "methods": {
-                name: as_node(expand_name("method", given), owner_of(name))
-                for name, given in self.methods.items()
-            },
-            "levels": tuple(dict.fromkeys(checks.positive_number("levels", x, 1) for x in levels)),
-            "seed": checks.whole_number("seed", self.seed, 0),
-            "exclude": self.exclude or (),
-            "inclusive": checks.flag("inclusive", self.inclusive),
-            "truth": read_fractions(self.truth),
-        }
-        if not levels:
-            raise InputError("levels is empty: give at least one, such as [0.05]")
-        for count in ("replications", "max_replications", "batch_size"):
-            checked[count] = checks.whole_number(count, getattr(self, count), 1)
-        if self.precision is not None:
-            checked["precision"] = checks.positive_number("precision", self.precision, 1)
-        checks.flag("common_random_numbers", self.common_random_numbers)
-        return checked
-
-    def _read_experiment(self) -> Experiment:
-        axes = read_axes(self._signatures, self.sweep, self.cases, self.variations)
-        components = {
-            owner: signature.component(_always_set(axes, owner))
-            for owner, signature in self._signatures.items()
-        }
-        methods = {name: components[owner_of(name)] for name in self.methods}
-        return Experiment(
-            components[DESIGN],
-            methods,
-            axes,
-            self.seed,
-            self.common_random_numbers,
-            self.batch_size,
+        super().__post_init__()
+        _check_simple_keys(self)
+        _read_functions(self)
+        experiment = read_experiment(
+            self.signatures, self, cases=self.cases, variations=self.variations, sweep=self.sweep
         )
-
-    def _check_links(self) -> None:
-        experiment = self._experiment
-        keys = experiment.parameter_keys()
-        given = [(key, experiment.value(key)) for key in keys]
-        given += [item for axis in experiment.axes for at in axis.settings for item in at.items()]
-        links = [(key, f"{DESIGN}.{name}") for key, value in given for name in links_in(value)]
-        for key, source in links:
-            if source not in keys:
-                raise unknown("key", source, [k for k in keys if split_key(k)[0] == DESIGN], key)
-            if links_in(experiment.value(source)):
-                raise InputError(f"{key} follows {source}, which follows another; link directly")
-
-    def _check_exclusions(self) -> None:
-        if not isinstance(self.exclude, list | tuple):
-            raise InputError("exclude must be a list of cells, such as [{design.n: 30}]")
-        dimensions = {"method", *(axis.name for axis in self._experiment.axes)}
-        for conditions in self.exclude:
-            for key in set(as_mapping(conditions, "each entry of exclude")) - dimensions:
-                check_key(self._signatures, key, "exclude")
-
-    def _check_grid(self, grid: Grid) -> None:
-        for name, count in Counter(grid.dims).items():
-            keys = " and ".join(a.swept_key or "cases" for a in grid.axes if a.name == name)
-            if count > 1 or name in checks.RESERVED:
-                clash = "twice" if count > 1 else "as something that results already hold"
-                raise InputError(
-                    f"{keys} would name the dimension {name!r} {clash}; "
-                    "rename a parameter, or vary it under cases"
-                )
-            checks.folder_name("a dimension", name)
-        check_size(grid, self.replications)
-
-
-def check_size(grid: Grid, replications: int) -> None:
-    """Refuse a grid whose results could not be read back."""
-    cells = grid.rows * grid.columns
-    if cells > MAX_CELLS or cells * replications > MAX_CELL_REPLICATIONS:
-        raise InputError(
-            f"sweep: {grid.method} has {cells:,} cell(s) of {replications:,} replications; the "
-            f"limit per method is {MAX_CELLS:,} cells and {MAX_CELL_REPLICATIONS:,} replications "
-            "in all. Sweep fewer values, or split the study"
-        )
-
-
-def _always_set(axes: Sequence[Axis], owner: str) -> set[str]:
-    keys = (key for axis in axes for key in axis.keys if all(key in at for at in axis.settings))
-    return {split_key(key)[1] for key in keys if split_key(key)[0] == owner}
+        _set(self, experiment=experiment)
+        _check_exclusions(self)
+        for grid in grids_of(experiment).values():
+            grid.check_size(self.replications)
+        _read_presentation(self)
 
 
 STUDY_KEYS = tuple(each.name for each in fields(Study) if each.init)
 
 
-@dataclass(frozen=True)
-class Resolved:
-    """A study together with what validating it worked out, for the rest of the framework."""
+def keys_of(study: Study) -> dict[str, Any]:
+    """A study's keys and values, from which `Study` would make it again."""
+    return {key: getattr(study, key) for key in STUDY_KEYS}
 
-    study: Study
-    folder: Path | None = None
-    source: str | None = None
 
-    @property
-    def experiment(self) -> Experiment:
-        """What decides the study's numbers."""
-        return self.study._experiment
+def study_in_folder(keys: Mapping[str, Any], folder: Path | None, source: str | None) -> Study:
+    """A study that remembers where it was read from."""
+    study = Study(**keys)
+    _set(study, folder=folder, source=source)
+    return study
 
-    @property
-    def signatures(self) -> Mapping[str, Signature]:
-        """The functions of the design and the methods, by the prefix of their keys."""
-        return self.study._signatures
 
-    def config(self) -> dict[str, Any]:
-        """The study's keys and values."""
-        return {key: getattr(self.study, key) for key in STUDY_KEYS}
+@contextmanager
+def within(study: Study) -> Iterator[None]:
+    """Let the study's own modules be imported, and name its file in any mistake that is found."""
+    with naming(study.source), importing_from(study.folder):
+        yield
 
-    def included(self, grid: Grid) -> NDArray[np.bool_]:
-        """The cells that are not left out; shape (rows, columns)."""
-        included = np.ones((grid.rows, grid.columns), dtype=bool)
-        for conditions in self.study.exclude:
-            included &= ~grid.matching(conditions)
-        return included
+
+def initial_counts(study: Study) -> Counts:
+    """The replications that each cell wants at first; none where `exclude` leaves it out."""
+    counts = {}
+    for method, grid in grids_of(study.experiment).items():
+        counts[method] = np.full(grid.cells, study.replications)
+        for conditions in study.exclude:
+            counts[method][grid.matching(conditions)] = 0
+    return counts
+
+
+def _set(study: Study, **values: Any) -> None:
+    """Set fields of a frozen study while it is being made."""
+    for name, value in values.items():
+        object.__setattr__(study, name, value)
+
+
+def _check_simple_keys(study: Study) -> None:
+    checks.folder_name("a study", study.name)
+    checks.flag("inclusive", study.inclusive)
+    levels = [checks.positive_number("levels", level, 1) for level in as_list(study.levels)]
+    if not levels:
+        raise InputError("levels is empty: give at least one, such as [0.05]")
+    _set(
+        study,
+        levels=tuple(dict.fromkeys(levels)),
+        exclude=study.exclude or (),
+        truth=read_value(study.truth),
+        replications=checks.whole_number("replications", study.replications, 1),
+        max_replications=checks.whole_number("max_replications", study.max_replications, 1),
+    )
+    if study.precision is not None:
+        _set(study, precision=checks.positive_number("precision", study.precision, 1))
+
+
+def _read_functions(study: Study) -> None:
+    if not checks.mapping("methods", study.methods):
+        raise InputError("methods is empty: a study needs at least one method")
+    design = as_node(expand_name("design", study.design), DESIGN)
+    signatures = {DESIGN: Signature.read(design, DESIGN)}
+    methods = {}
+    for name, given in study.methods.items():
+        owner = owner_of(checks.folder_name("a method", name))
+        methods[name] = as_node(expand_name("method", given), owner)
+        signatures[owner] = Signature.read(methods[name], owner)
+    _set(study, design=design, methods=methods, signatures=signatures)
+
+
+def _check_exclusions(study: Study) -> None:
+    if not isinstance(study.exclude, list | tuple):
+        raise InputError("exclude must be a list of cells, such as [{design.n: 30}]")
+    dimensions = [axis.name for axis in study.experiment.axes]
+    for conditions in study.exclude:
+        for key in checks.mapping("each entry of exclude", conditions):
+            if key != "method" and key not in dimensions:
+                signature_of(study.signatures, key, "exclude")
+
+
+def _read_presentation(study: Study) -> None:
+    if isinstance(study.truth, str) and "." in study.truth:
+        signature_of(study.signatures, study.truth, "truth")
+    presentation = Presentation.read(keys_of(study), trusted=True)
+    presentation.check(study.experiment)
+    for name, plot in presentation.plots.items():
+        check_plot(study.experiment, plot, f"plots.{name}")
+    _set(study, presentation=presentation)

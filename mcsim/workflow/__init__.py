@@ -1,1 +1,6 @@
-"""The things that a user asks for, each put together from the layers below."""
+"""Each command, put together from the packages below. Start with `run`, which tells a whole run.
+
+A module is a command, and none is imported here, so that each pays only for what it uses.
+"""
+
+__all__ = ["new", "page", "plot", "replay", "reproduce", "run"]

@@ -1,24 +1,16 @@
-"""What a run would do and how long it would take, without writing anything."""
+"""A dry run: what a run would do and how long it would take, without writing anything."""
 
-from contextlib import closing, nullcontext
-from pathlib import Path
+from contextlib import closing
 
 import numpy as np
 
-from mcsim.engine.block import Block
-from mcsim.engine.dispatch import pack
-from mcsim.engine.isolation import Sandbox
-from mcsim.engine.plan import Plan, functions_of, make_plan
-from mcsim.engine.runner import run_blocks
-from mcsim.report.progress import Progress, duration
-from mcsim.store.reuse import reusable
-from mcsim.study.config import naming
-from mcsim.study.grid import Grid
-from mcsim.study.settings import Settings
-from mcsim.study.study import Resolved
-from mcsim.study.user_code import importing_from
-from mcsim.study.values import label_text
-from mcsim.workflow.simulate import find_missing, initial_counts
+from mcsim.config import label_text
+from mcsim.engine import Block, Plan, SerialExecutor, expected_workers, make_plan
+from mcsim.experiment import Axis, grids_of
+from mcsim.report import Progress, duration
+from mcsim.store import reusable
+from mcsim.study import initial_counts, within
+from mcsim.workflow.job import Job
 
 _PILOT_CELLS = 32
 _PILOT_SECONDS = 1.0
@@ -26,67 +18,64 @@ _PILOT_REPLICATIONS = 2000
 _LABELS_SHOWN = 12
 
 
-def dry_run(study: Resolved, settings: Settings, path: Path, progress: Progress) -> str:
+def forecast(job: Job, progress: Progress) -> str:
     """The cells, what is stored of them, and a forecast from a short pilot in this process."""
+    study = job.study
     counts = initial_counts(study)
-    store, _ = reusable(path, study, overwrite=settings.overwrite)
-    retry_from = {method: 0 * each for method, each in counts.items()}
-    missing = find_missing(study, store, counts, retry_from if settings.retry_failed else None)
-    lines = [f"{study.study.name}: dry run for {path}"]
-    for method, wanted in counts.items():
-        total, left = int(wanted.sum()), int(missing[method].sum())
+    store, _ = reusable(job.path, job.manifest(), overwrite=job.options.overwrite)
+    missing = job.missing(store, counts)
+    lines = [f"{study.name}: dry run for {job.path}"]
+    for method, grid in grids_of(study.experiment).items():
+        left = int(missing[method].sum())
+        stored = int(counts[method].sum()) - left
         lines.append(
-            f"  {method}: {np.count_nonzero(wanted):,} cell(s) x {study.study.replications:,} "
-            f"replications; {total - left:,} stored, {left:,} to run"
+            f"  {method}: {np.count_nonzero(counts[method]):,} cell(s) x {study.replications:,} "
+            f"replications; {stored:,} stored, {left:,} to run"
         )
-        for axis in Grid(study.experiment, method).axes:
-            shown = ", ".join(map(label_text, axis.labels[:_LABELS_SHOWN]))
-            more = f", ... ({len(axis.labels)} values)" if len(axis.labels) > _LABELS_SHOWN else ""
-            lines.append(f"    {axis.name}: {shown}{more}")
-    plan = make_plan(study, missing)
+        lines += map(_axis_line, grid.axes)
+    plan = make_plan(study.experiment, job.functions, missing)
     if not plan.blocks:
         return "\n".join([*lines, "  Nothing is left to run."])
-    with naming(study.source), importing_from(study.folder):
-        seconds = _forecast(study, settings, plan, progress)
-    workers = _workers(settings)
+    with within(study):
+        seconds = _pilot_seconds(job, plan, progress)
+    workers = expected_workers(job.options.cluster)
     lines.append(
         f"  Forecast: {duration(seconds)} of CPU time, or about {duration(seconds / workers)} on "
         f"{workers} worker(s), plus start-up."
     )
-    if study.study.precision is not None:
+    if study.precision is not None:
         lines.append("  That is the first round; precision may add more.")
     return "\n".join(lines)
 
 
-def _forecast(study: Resolved, settings: Settings, plan: Plan, progress: Progress) -> float:
+def _axis_line(axis: Axis) -> str:
+    shown = ", ".join(map(label_text, axis.labels[:_LABELS_SHOWN]))
+    if len(axis.labels) > _LABELS_SHOWN:
+        shown += f", ... ({len(axis.labels)} values)"
+    return f"    {axis.name}: {shown}"
+
+
+def _pilot_seconds(job: Job, plan: Plan, progress: Progress) -> float:
     """Time evenly spaced blocks, and scale up to them all."""
     picks = np.unique(np.linspace(0, len(plan.blocks) - 1, _PILOT_CELLS).round().astype(int))
-    functions = functions_of(study)
-    sandbox = Sandbox(pack(study), settings.timeout) if settings.timeout else None
-    run = sandbox.run_blocks if sandbox else run_blocks
-    failures: dict[str, str] = {}
+    executor = SerialExecutor(job.functions, plan.blocks, job.options.timeout, progress)
+    tracebacks = {}
 
     def seconds_each(block: Block, seconds: float) -> float:
-        most = max(_PILOT_REPLICATIONS, functions.step(block.methods))
-        pilot = block.over(block.start, min(block.stop, block.start + most))
-        [result] = run(functions, [pilot], seconds, lambda _: progress.compiling())
-        failures.update({m: each.traceback for m, each in result.outcomes.items() if each.errors})
-        return result.seconds / (result.stop - pilot.start)
+        most = max(_PILOT_REPLICATIONS, job.functions.step(block.methods))
+        executor.submit([block.over(block.start, min(block.stop, block.start + most))], seconds)
+        _, [result] = executor.collect()
+        for method, outcome in result.outcomes.items():
+            if outcome.first_failure:
+                tracebacks[method] = outcome.first_failure.traceback
+        return result.seconds / (result.stop - block.start)
 
-    with closing(sandbox) if sandbox else nullcontext():
-        costs = []
-        for block in (plan.blocks[at] for at in picks):
-            seconds_each(block, 0.0)  # the first call pays for imports and compiling
-            costs.append(seconds_each(block, _PILOT_SECONDS / len(picks)))
-    for method, traceback in failures.items():
+    costs = []
+    with closing(executor):
+        for pick in picks:
+            seconds_each(plan.blocks[pick], 0.0)  # the first call pays for imports and compiling
+            costs.append(seconds_each(plan.blocks[pick], _PILOT_SECONDS / len(picks)))
+    for method, traceback in tracebacks.items():
         progress.warn(f"{method} failed in the pilot:\n{traceback}")
-    lengths = np.array([block.stop - block.start for block in plan.blocks])
+    lengths = np.array([block.replications for block in plan.blocks])
     return float(np.interp(np.arange(len(lengths)), picks, costs) @ lengths)
-
-
-def _workers(settings: Settings) -> int:
-    if settings.cluster["kind"] == "serial":
-        return 1
-    from mcsim.engine.clusters import expected_threads
-
-    return expected_threads(settings.cluster)

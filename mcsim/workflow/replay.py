@@ -1,28 +1,25 @@
-"""Running one stored replication again, in this process."""
+"""Replaying: running one stored replication again in this process, to look into it."""
 
 import dataclasses
 import pickle
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from mcsim.engine.collector import users_traceback
-from mcsim.engine.plan import functions_of, make_plan
-from mcsim.engine.runner import replay_block
+from mcsim.config import Label, checks, importing_from, label_text
+from mcsim.engine import Functions, make_plan, replay_block, users_traceback
 from mcsim.errors import InputError, unknown
+from mcsim.experiment import Axis, grids_of
 from mcsim.outcome import FAILED, PENDING, Outcome
-from mcsim.store.reader import Store, holds_data
-from mcsim.study import checks
-from mcsim.study.config import StudySource, resolve
-from mcsim.study.grid import Grid
-from mcsim.study.restore import restore
-from mcsim.study.study import Resolved
-from mcsim.study.user_code import importing_from
-from mcsim.study.values import Label, label_text
+from mcsim.store import Store, holds_data
+from mcsim.study import Study, StudySource, load_study, restore_study
+
+_VERDICTS = {True: "as stored", False: "NOT as stored", None: "not in the store"}
 
 
 @dataclass(frozen=True)
@@ -37,12 +34,15 @@ class ReplayedCall:
     matches_store: bool | None
 
     def __str__(self) -> str:
-        verdict = {True: "as stored", False: "NOT as stored", None: "not in the store"}
-        place = [f"{dim}={label_text(label)}" for dim, label in self.cell.items()]
-        lines = [f"{' '.join([self.method, *place])}: {verdict[self.matches_store]}"]
-        lines += [f"  {name} = {value!r}" for name, value in self.outputs.items()]
-        lines += [f"  warning: {line}" for line in self.warning.splitlines()]
-        return "\n".join(lines + ([users_traceback(self.error)] if self.error else []))
+        place = " ".join([self.method, *_assignments(self.cell)])
+        lines = [f"{place}: {_VERDICTS[self.matches_store]}"]
+        for name, value in self.outputs.items():
+            lines.append(f"  {name} = {value!r}")
+        for line in self.warning.splitlines():
+            lines.append(f"  warning: {line}")
+        if self.error:
+            lines.append(users_traceback(self.error))
+        return "\n".join(lines)
 
 
 @dataclass(frozen=True)
@@ -58,16 +58,20 @@ class Replay:
 
 def replay(path: Path, selection: Mapping[str, Any], source: StudySource | None) -> Replay:
     """Draw a replication's sample again, and run the selected methods and settings on it."""
-    store, conditions = Store.open(path), dict(selection)
+    store = Store.open(path)
+    manifest = store.manifest
+    conditions = dict(selection)
     if "replication" not in conditions:
         raise InputError("say which replication to replay, as replication=K, counting from 0")
     replication = checks.whole_number("replication", conditions.pop("replication"), 0)
-    if replication >= store.manifest.replications:
-        raise InputError(f"{path} has replications 0 to {store.manifest.replications - 1}")
-    wanted = _select(store, conditions)
-    given = None if source is None else resolve(source, [])[0]
-    folder = Path(store.manifest.study_folder) if store.manifest.study_folder else None
-    study = restore(store.manifest.experiment, list(wanted), folder, given)
+    if replication >= manifest.replications:
+        raise InputError(f"{path} has replications 0 to {manifest.replications - 1}")
+    wanted = _select_cells(store, conditions)
+    given = None
+    if source is not None:
+        given, _ = load_study(source, [])
+    folder = Path(manifest.study_folder) if manifest.study_folder else None
+    study = restore_study(manifest.experiment, list(wanted), folder, given)
     return _run(study, store, wanted, replication)
 
 
@@ -84,94 +88,89 @@ def save_sample(replayed: Replay, file: Path) -> None:
         elif file.suffix == ".npz":
             np.savez(file, **_named_arrays(sample))
         elif file.suffix == ".csv":
-            parts = [pd.DataFrame(a).add_prefix(n) for n, a in _named_arrays(sample).items()]
-            parts = [p.rename(columns=lambda n: n[:-1]) if p.shape[1] == 1 else p for p in parts]
-            pd.concat(parts, axis=1).to_csv(file, index=False)
+            _as_frame(sample).to_csv(file, index=False)
         else:
             raise InputError("its name must end in .npz, .npy, .csv or .pkl")
     except (OSError, ValueError, TypeError, AttributeError, pickle.PicklingError) as error:
         raise InputError(f"cannot save the sample as {file}: {error}") from None
 
 
-def _named_arrays(sample: Any) -> dict[str, Any]:
-    if dataclasses.is_dataclass(sample):
-        sample = vars(sample)
-    elif isinstance(sample, tuple):
-        names = getattr(sample, "_fields", [f"part{at}_" for at in range(len(sample))])
-        sample = dict(zip(names, sample, strict=True))
-    parts = sample.items() if hasattr(sample, "keys") else [("sample", sample)]
-    return {str(name): np.atleast_1d(_numeric(part)) for name, part in parts if part is not None}
-
-
-def _numeric(part: Any) -> Any:
-    array = np.asarray(part)
-    if array.dtype == object:
-        raise ValueError(f"a {type(part).__name__} is not an array; try .npz or .pkl")
-    return array
-
-
-def _select(store: Store, conditions: Mapping[str, Any]) -> dict[str, np.ndarray]:
-    """The wanted cells by method, shape (rows, columns), all within one design cell."""
+def _select_cells(store: Store, conditions: Mapping[str, Any]) -> dict[str, NDArray[np.bool_]]:
+    """Which of its stored cells each method is to run in. All must have one design cell."""
     experiment = store.manifest.experiment
     dims = [axis.name for axis in experiment.axes]
     for key in conditions:
         if key not in ("method", *dims, *experiment.parameter_keys()):
             raise unknown("dimension", key, ["method", *dims, "replication"])
-    wanted = {method: grid.matching(conditions) for method, grid in store.grids.items()}
-    wanted = {method: cells for method, cells in wanted.items() if cells.any()}
+    wanted = {}
+    design_cells: set[str] = set()
+    for method, grid in store.grids.items():
+        matching = grid.matching(conditions)
+        if matching.any():
+            wanted[method] = matching
+        scenarios = np.unique(np.flatnonzero(matching) // grid.settings)
+        design_cells.update(map(grid.design_cell, scenarios.tolist()))
     if not wanted:
-        asked = " ".join(f"{key}={label_text(value)}" for key, value in conditions.items())
+        asked = " ".join(_assignments(conditions))
         raise InputError(f"no cell has {asked}; {_choices(store, experiment.axes)}")
-    grid = store.grids[next(iter(wanted))]
-    rows = np.flatnonzero(np.any([cells.any(axis=1) for cells in wanted.values()], axis=0))
-    if len({grid.design_cell(row) for row in rows.tolist()}) > 1:
-        raise InputError(f"give one value for each dimension; {_choices(store, grid.row_axes)}")
+    if len(design_cells) > 1:
+        choices = _choices(store, grid.scenario_axes)
+        raise InputError(f"give one value for each dimension; {choices}")
     return wanted
 
 
-def _choices(store: Store, axes: Any) -> str:
+def _assignments(values: Mapping[str, Any]) -> list[str]:
+    return [f"{name}={label_text(value)}" for name, value in values.items()]
+
+
+def _choices(store: Store, axes: Sequence[Axis]) -> str:
     listed = [f"{axis.name} is one of {', '.join(map(label_text, axis.labels))}" for axis in axes]
     return "; ".join([*listed, f"method is one of {', '.join(store.grids)}"])
 
 
 def _run(
-    study: Resolved, store: Store, wanted: Mapping[str, np.ndarray], replication: int
+    study: Study, store: Store, wanted: Mapping[str, NDArray[np.bool_]], replication: int
 ) -> Replay:
-    grids = {method: Grid(study.experiment, method) for method in wanted}
-    places = {m: grid.locate_in(store.grids[m]).ravel() for m, grid in grids.items()}
-    missing = {method: wanted[method].ravel()[places[method], None] for method in wanted}
-    plan = make_plan(study, missing)
+    grids = grids_of(study.experiment)
+    stored_cells = {}
+    missing = {}
+    for method, grid in grids.items():
+        stored_cells[method] = grid.locate_in(store.grids[method])
+        missing[method] = wanted[method][stored_cells[method], None]
+    functions = Functions.of(study.signatures, study.batch_size)
+    plan = make_plan(study.experiment, functions, missing)
     with importing_from(study.folder):
         block = plan.blocks[0].over(replication, replication + 1)
-        sample, outcomes, errors = replay_block(functions_of(study), block)
-    calls = [
-        ReplayedCall(
-            method,
-            grids[method].labels(*divmod(cell, grids[method].columns)),
-            _outputs(outcome, at),
-            outcome.warnings.get((at, 0), ""),
-            errors[method].get(at),
-            _matches(store, method, places[method][cell], replication, outcome, at),
-        )
-        for method, outcome in outcomes.items()
-        for at, cell in enumerate(plan.cells[0][method].tolist())
-    ]
+        sample, outcomes, errors = replay_block(functions, block)
+    calls = []
+    for method, outcome in outcomes.items():
+        for setting, cell in enumerate(plan.cells[0][method].tolist()):
+            stored_cell = stored_cells[method][cell]
+            call = ReplayedCall(
+                method=method,
+                cell=grids[method].labels(cell),
+                outputs=_outputs(outcome, setting),
+                warning=outcome.warnings.get((setting, 0), ""),
+                error=errors[method].get(setting),
+                matches_store=_matches(store, method, stored_cell, replication, outcome, setting),
+            )
+            calls.append(call)
     return Replay(sample, tuple(calls))
 
 
 def _outputs(outcome: Outcome, setting: int) -> dict[str, Any]:
-    failed = outcome.status[setting, 0] == FAILED
-    return (
-        {} if failed else {n: values[setting, 0].tolist() for n, values in outcome.values.items()}
-    )
+    if outcome.status[setting, 0] == FAILED:
+        return {}
+    return {name: values[setting, 0].tolist() for name, values in outcome.values.items()}
 
 
 def _matches(
     store: Store, method: str, cell: int, replication: int, outcome: Outcome, setting: int
 ) -> bool | None:
+    """Whether the store holds exactly what the replay gave; None if it holds nothing there."""
     cells = np.array([cell])
     status = store.status(method, cells, replication + 1)
-    status[:, :replication] = PENDING
+    status[:, :replication] = PENDING  # so that no other replication is read
 
     def stored(name: str) -> Any:
         return store.gather(method, name, cells, holds_data(name, status))[0, replication]
@@ -180,7 +179,45 @@ def _matches(
         return None
     if FAILED in (status[0, replication], outcome.status[setting, 0]):
         return bool(stored("error") == outcome.errors.get((setting, 0)))
-    return outcome.shapes == store.manifest.outputs(method) and all(
-        np.array_equal(stored(name), values[setting, 0], equal_nan=True)
-        for name, values in outcome.values.items()
-    )
+    if outcome.shapes != store.manifest.outputs(method):
+        return False
+    for name, values in outcome.values.items():
+        if not np.array_equal(stored(name), values[setting, 0], equal_nan=True):
+            return False
+    return True
+
+
+def _as_frame(sample: Any) -> pd.DataFrame:
+    """A column for each vector of a sample, and numbered ones for each matrix."""
+    frames = []
+    for name, array in _named_arrays(sample).items():
+        frame = pd.DataFrame(array).add_prefix(name)
+        if frame.shape[1] == 1:
+            frame.columns = [name]
+        frames.append(frame)
+    return pd.concat(frames, axis=1)
+
+
+def _named_arrays(sample: Any) -> dict[str, Any]:
+    if dataclasses.is_dataclass(sample):
+        parts = vars(sample)
+    elif hasattr(sample, "_asdict"):
+        parts = sample._asdict()
+    elif isinstance(sample, tuple):
+        parts = {f"part{position}_": part for position, part in enumerate(sample)}
+    elif hasattr(sample, "keys"):
+        parts = sample
+    else:
+        parts = {"sample": sample}
+    arrays = {}
+    for name, part in parts.items():
+        if part is not None:
+            arrays[str(name)] = np.atleast_1d(_numeric(part))
+    return arrays
+
+
+def _numeric(part: Any) -> Any:
+    array = np.asarray(part)
+    if array.dtype == object:
+        raise ValueError(f"a {type(part).__name__} is not an array; try .npz or .pkl")
+    return array

@@ -6,9 +6,9 @@ import sys
 import warnings
 from importlib import import_module
 
+from mcsim.catalogue import paper_files
 from mcsim.errors import McsimWarning, unknown
-from mcsim.store.manifest import package_versions
-from mcsim.study.catalogue import paper_files
+from mcsim.store import package_versions
 
 SECTIONS = ("replication", "workers", "start", "engine", "scale", *paper_files())
 

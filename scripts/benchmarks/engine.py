@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 import mcsim
+from mcsim.config import read_cluster
 from mcsim.engine.clusters import connect
 from mcsim.report.progress import Progress
-from mcsim.study.settings import read_cluster
 from scripts.benchmarks import t_test
 from scripts.benchmarks.measure import Measurement, cpu_seconds
 

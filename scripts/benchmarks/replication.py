@@ -4,8 +4,8 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from mcsim.store.manifest import Manifest
-from mcsim.study.catalogue import paper_files
+from mcsim.catalogue import paper_files
+from mcsim.store import Manifest
 from scripts.benchmarks.measure import Measurement, command
 
 

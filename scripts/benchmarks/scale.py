@@ -10,11 +10,11 @@ from typing import Any
 from unittest.mock import patch
 
 import mcsim
-from mcsim.engine import backlog
+from mcsim.config import read_cluster
+from mcsim.engine import driver
 from mcsim.engine.clusters import connect
 from mcsim.engine.dask_executor import DaskExecutor
 from mcsim.report.progress import Progress
-from mcsim.study.settings import read_cluster
 from scripts.benchmarks import t_test
 from scripts.benchmarks.measure import Measurement, peak_megabytes
 
@@ -48,7 +48,7 @@ def _in_new_driver(*arguments: int) -> _Run:
         return pool.submit(_drive, *arguments).result()
 
 
-def _drive(cells: int, replications: int, task_bytes: int = backlog._BYTES_PER_TASK) -> _Run:
+def _drive(cells: int, replications: int, task_bytes: int = driver._BYTES_PER_TASK) -> _Run:
     in_flight, submit = [], DaskExecutor.submit
 
     def counted(executor: DaskExecutor, *arguments: Any) -> None:
@@ -63,7 +63,7 @@ def _drive(cells: int, replications: int, task_bytes: int = backlog._BYTES_PER_T
         mcsim.run(study, client=client, out=f"{out}/warm", progress=False, replications=100)
         with (
             patch.object(DaskExecutor, "submit", counted),
-            patch.object(backlog, "_BYTES_PER_TASK", task_bytes),
+            patch.object(driver, "_BYTES_PER_TASK", task_bytes),
         ):
             wall, cpu = time.perf_counter(), time.process_time()
             sweep = {"design.cell": range(cells)}

@@ -3,7 +3,7 @@
 import tempfile
 from collections.abc import Iterator
 
-from mcsim.study.catalogue import paper_files
+from mcsim.catalogue import paper_files
 from scripts.benchmarks.measure import Measurement, command
 
 

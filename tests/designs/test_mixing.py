@@ -8,8 +8,8 @@ import pytest
 import yaml
 
 import mcsim
-from mcsim.study.catalogue import group_files
-from mcsim.study.user_code import import_target
+from mcsim.catalogue import group_files
+from mcsim.config import import_target
 from tests.framework.conftest import cli  # noqa: F401
 
 PANEL_METHODS = {"mdd", "monotonicity", "fixed_t_monotonicity"}

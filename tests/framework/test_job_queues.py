@@ -12,9 +12,8 @@ import psutil
 import pytest
 
 import mcsim
+from mcsim.config import RunOptions, parse_overrides
 from mcsim.engine.job_queues import make_cluster
-from mcsim.study.config import read_settings
-from mcsim.study.overrides import parse_overrides
 from tests.framework.helpers import add_method, assert_same_stores, finish, start, wait_until
 
 ON_LOOPBACK = (
@@ -40,7 +39,7 @@ def test_the_job_script(kind):
     walltime = "02:30" if kind == "lsf" else "02:30:00"
     keys = ["queue=short", "account=econ", "cores=4", "memory=8GiB", f"walltime={walltime}"]
     overrides = [f"cluster={kind}", ON_LOOPBACK, *(f"cluster.{key}" for key in keys)]
-    with make_cluster(read_settings(parse_overrides(overrides), {}).cluster) as cluster:
+    with make_cluster(RunOptions.read({}, parse_overrides(overrides)).cluster) as cluster:
         script = cluster.job_script()
     for expected in (*DIRECTIVES[kind], "--nthreads 1", "--nworkers 4", "export OMP_NUM_THREADS=1"):
         assert expected in script

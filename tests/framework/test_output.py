@@ -18,7 +18,7 @@ from rich.console import Console
 from rich.markdown import Markdown
 
 import mcsim
-from mcsim.report.plot_specs import KINDS
+from mcsim.report import KINDS
 
 NAME = "=<b>a_b 5% & $x^2$"
 LABELS = ["[1]|*\\#{~}", "-1", "+\N{GREEK SMALL LETTER ALPHA}\N{LATIN SMALL LETTER E WITH ACUTE}"]

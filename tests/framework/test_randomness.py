@@ -10,7 +10,7 @@ from scipy import stats
 
 import mcsim
 from mcsim.engine import driver
-from mcsim.study.streams import Streams, stream_key
+from mcsim.experiment import Streams, stream_key
 
 _runs = count()
 

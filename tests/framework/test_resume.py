@@ -1,13 +1,15 @@
 """Nothing is computed twice, and nothing is mixed."""
 
+from importlib import import_module
 from pathlib import Path
 
 import pytest
 import xarray as xr
 
 import mcsim
-from mcsim.study import fingerprint
 from tests.framework.helpers import add_method, append, assert_same_stores, edit, snapshot
+
+fingerprint = import_module("mcsim.config.fingerprint")
 
 STORE = "results/study.zarr"
 OTHER = "def other(sample, rng, *, k=0):\n    return {'estimate': sample[k]}"

@@ -10,7 +10,7 @@ import xarray as xr
 
 import mcsim
 from mcsim.store import rebuild
-from mcsim.store.lock import beside
+from mcsim.store.rebuild import beside
 from tests.framework.helpers import add_method, append, assert_same_stores, edit, snapshot
 
 STORE = Path("results/study.zarr")
@@ -97,7 +97,7 @@ def test_a_failed_extension_leaves_the_store_as_it_was(run, cli, monkeypatch):
 
     run()
     stored = snapshot("results")
-    monkeypatch.setattr(rebuild, "_fill_method", full)
+    monkeypatch.setattr(rebuild, "_copy_method", full)
     finished = cli("run", "study.yaml", "replications=80")
     assert finished.status == 1
     assert "No space left" in finished.err

@@ -10,7 +10,7 @@ import pytest
 import mcsim
 from mcsim.data import DataSet
 from mcsim.methods.mdd import mdd_test
-from mcsim.workflow.reproduce import find_tables
+from mcsim.papers import find_tables
 
 PAPER = """\
 citation: Author (2020).

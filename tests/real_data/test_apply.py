@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 import mcsim
+from mcsim.applying import MethodSpec
+from mcsim.catalogue import group_files
 from mcsim.methods import linear, mdd, mdep, moment_inequality, monotonicity, psmd
-from mcsim.study.applicable import Applicable
-from mcsim.study.catalogue import group_files
 from tests.framework.helpers import ROOT
 
 MODEL = "iv.csv --y y --x x --z z,v --controls w"
@@ -190,7 +190,7 @@ def test_mistakes(line, message, frame, refused):
 def test_help_explains_every_option_with_its_default(name, cli, capsys):
     with pytest.raises(SystemExit) as stopped:
         cli("apply", name, "--help")
-    text, method = capsys.readouterr().out, Applicable.named(name)
+    text, method = capsys.readouterr().out, MethodSpec.named(name)
     assert stopped.value.code == 0
     assert all(words for _, words in method.described_options())
     for option, parameter in method.parameters().items():

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from mcsim.data import DataSet
-from mcsim.study import catalogue
+from mcsim import catalogue
+from mcsim.data.public import DataSet
 
 CONTENT = b"y,x\n1,2\n"
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from mcsim.study.catalogue import group_files
+from mcsim.catalogue import group_files
 from tests.framework.helpers import ROOT
 
 PAGE = (ROOT / "docs" / "real-data.md").read_text(encoding="utf-8")

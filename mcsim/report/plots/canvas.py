@@ -1,23 +1,24 @@
 """What all plots share: styles, panels, legends and files."""
 
-import io
+from __future__ import annotations
+
 import math
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
-import matplotlib
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from mcsim.errors import InputError
-from mcsim.report.escaping import one_line
-from mcsim.report.measure_tables import as_list, constants, present_factors, varying
-from mcsim.report.table import factor_text, heading
+from mcsim.report.factors import describe_constants, group_rows, present_factors, varying_factors
+from mcsim.report.plots.kinds import PlotRequest
+from mcsim.text import one_line
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which stays distinct under each kind of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#000000", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777")
@@ -40,15 +41,18 @@ def line_style(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index], "linestyle": _DASHES[index], "marker": _MARKERS[index]}
 
 
-def groups(frame: pd.DataFrame, factors: Sequence[str]) -> dict[str, pd.DataFrame]:
-    """A frame's rows by their labels on some factors, in order of first appearance."""
-    names = [
-        ", ".join(filter(None, (heading(f, factor_text(frame.at[row, f])) for f in factors)))
-        for row in frame.index
-    ]
-    return {
-        str(name): part for name, part in frame.groupby(pd.Series(names, frame.index), sort=False)
-    }
+def new_figure(width: float, height: float) -> Figure:
+    """An empty figure, with its size in inches."""
+    from mcsim.report.plots.figure import NotebookFigure
+
+    return NotebookFigure((width, height), layout="constrained")
+
+
+def legend_line(**style: Any) -> Any:
+    """A sample of a line or a marker, for a legend."""
+    from matplotlib.lines import Line2D
+
+    return Line2D([], [], **style)
 
 
 def tidy(axes: Axes) -> None:
@@ -59,8 +63,10 @@ def tidy(axes: Axes) -> None:
     axes.tick_params(labelsize=9)
 
 
-def save(figure: Figure, file: Path) -> None:
+def save_figure(figure: Figure, file: Path) -> None:
     """Write a figure in the format that the file's ending names."""
+    import matplotlib
+
     if file.suffix.lower() not in _FORMATS:
         raise InputError(f"{file}: a plot's file must end in {', '.join(_FORMATS)}")
     try:
@@ -70,14 +76,6 @@ def save(figure: Figure, file: Path) -> None:
             figure.savefig(file, dpi=160)
     except OSError as error:
         raise InputError(f"cannot write {file}: {error.strerror}") from None
-
-
-class _Figure(Figure):
-    def _repr_png_(self) -> bytes:
-        """Lets a notebook show the figure, which it otherwise does only once pyplot is in use."""
-        image = io.BytesIO()
-        self.savefig(image, format="png", dpi=100)
-        return image.getvalue()
 
 
 @dataclass(frozen=True)
@@ -93,47 +91,48 @@ class Canvas:
     def lay_out(
         cls,
         frame: pd.DataFrame,
-        spec: Mapping[str, Any],
-        title: str,
+        request: PlotRequest,
+        name: str,
         *,
         on_axes: Sequence[str] = (),
+        lines: Any = None,
         with_lines: bool = True,
         share_x: bool = True,
         panel_size: tuple[float, float] = (3.3, 2.8),
     ) -> Self:
-        """Give each factor that is not on an axis to the lines, while few, or to the panels."""
+        """Give each factor that is not on an axis to the lines, while few, or to the panels.
+
+        `lines` are the factors that the user gave them, and `name` starts the default title.
+        """
         if not len(frame):
             raise InputError("no finished replication matches")
-        lines, by_panel = _assign(frame, spec, on_axes, with_lines)
-        names, parts = list(groups(frame, lines)), groups(frame, by_panel)
-        for count, limit, what in ((len(names), 8, "lines"), (len(parts), _MOST_PANELS, "panels")):
-            if count > limit:
-                raise InputError(
-                    f"it would have {count} {what}, and at most {limit} can be read; pick values "
-                    f"of {', '.join(lines + by_panel)} with where"
-                )
-        columns = len(parts) if len(parts) <= 3 else min(4, math.ceil(math.sqrt(len(parts))))
-        rows = math.ceil(len(parts) / columns)
-        grow = 1.55 if len(parts) == 1 else 1.0
-        width = max(6.0, grow * panel_size[0] * columns + 0.6)
-        figure = _Figure((width, grow * panel_size[1] * rows + 1.1), layout="constrained")
-        grid = figure.subplots(rows, columns, sharex=share_x, sharey=True, squeeze=False).ravel()
-        for axes, name in zip(grid, parts, strict=False):
-            tidy(axes)
-            axes.set_title(literal_lines(name, int(11 * width / columns)), fontsize=9.5)
-        for at in range(len(parts), len(grid)):
-            grid[at].remove()
-            grid[at - columns].tick_params(labelbottom=True)
-        fixed = constants(frame, [*on_axes, *lines, *by_panel, "measure"])
-        text = spec.get("title") or ": ".join(filter(None, (title, fixed)))
-        figure.suptitle(literal_lines(str(text), int(11 * width)), fontsize=11)
-        styles = {name: line_style(index) for index, name in enumerate(names)}
-        return cls(figure, list(zip(grid, parts.values(), strict=False)), lines, styles)
+        line_factors = present_factors(frame, lines)
+        panel_factors = present_factors(frame, request.panels)
+        for factor in varying_factors(frame):
+            if factor in (*on_axes, *line_factors, *panel_factors):
+                continue
+            is_free = with_lines and not lines
+            if is_free and len(group_rows(frame, [*line_factors, factor])) <= _LINES_BY_DEFAULT:
+                line_factors.append(factor)
+            else:
+                panel_factors.append(factor)
+        line_names = list(group_rows(frame, line_factors))
+        panel_rows = group_rows(frame, panel_factors)
+        _check_readable(len(line_names), len(COLOURS), "lines", line_factors + panel_factors)
+        _check_readable(len(panel_rows), _MOST_PANELS, "panels", line_factors + panel_factors)
+
+        figure, all_axes = _panels(list(panel_rows), panel_size, share_x)
+        constants = describe_constants(frame, [*on_axes, *line_factors, *panel_factors, "measure"])
+        title = request.title or ": ".join(filter(None, (name, constants)))
+        figure.suptitle(literal_lines(str(title), int(11 * figure.get_figwidth())), fontsize=11)
+        panels = list(zip(all_axes, panel_rows.values(), strict=True))
+        styles = {line: line_style(index) for index, line in enumerate(line_names)}
+        return cls(figure, panels, line_factors, styles)
 
     def lines(self) -> Iterator[tuple[Axes, pd.DataFrame, Mapping[str, Any]]]:
         """Each line's panel, rows and style."""
         for axes, part in self.panels:
-            for name, rows in groups(part, self.line_factors).items():
+            for name, rows in group_rows(part, self.line_factors).items():
                 yield axes, rows, self.styles[name]
 
     def finish(self, x_label: str, y_label: str, **legend_style: Any) -> Figure:
@@ -144,7 +143,7 @@ class Canvas:
             if axes.yaxis.get_tick_params().get("labelleft", True):
                 axes.set_ylabel(literal(y_label), fontsize=9.5)
         if len(self.styles) > 1:
-            handles = [Line2D([], [], **{**s, **legend_style}) for s in self.styles.values()]
+            handles = [legend_line(**{**style, **legend_style}) for style in self.styles.values()]
             legend(self.figure, handles, list(self.styles))
         return self.figure
 
@@ -169,13 +168,31 @@ def literal_lines(text: str, width: int) -> str:
     return "\n".join(map(literal, textwrap.wrap(text, width)))
 
 
-def _assign(
-    frame: pd.DataFrame, spec: Mapping[str, Any], on_axes: Sequence[str], with_lines: bool
-) -> tuple[list[str], list[str]]:
-    lines, panels = (present_factors(frame, spec.get(role)) for role in ("lines", "panels"))
-    for factor in varying(frame):
-        if factor not in (*on_axes, *lines, *panels):
-            free = with_lines and not as_list(spec.get("lines"))
-            fits = free and len(groups(frame, [*lines, factor])) <= _LINES_BY_DEFAULT
-            (lines if fits else panels).append(factor)
-    return lines, panels
+def _check_readable(count: int, limit: int, what: str, factors: Sequence[str]) -> None:
+    if count > limit:
+        raise InputError(
+            f"it would have {count} {what}, and at most {limit} can be read; pick values "
+            f"of {', '.join(factors)} with where"
+        )
+
+
+def _panels(
+    titles: Sequence[str], size: tuple[float, float], share_x: bool
+) -> tuple[Figure, list[Axes]]:
+    """A figure with a panel per title: in one row if there are few, and else about square."""
+    count = len(titles)
+    columns = count
+    if count > 3:
+        columns = min(4, math.ceil(math.sqrt(count)))
+    rows = math.ceil(count / columns)
+    enlargement = 1.55 if count == 1 else 1.0
+    width = max(6.0, enlargement * size[0] * columns + 0.6)
+    figure = new_figure(width, enlargement * size[1] * rows + 1.1)
+    all_axes = figure.subplots(rows, columns, sharex=share_x, sharey=True, squeeze=False).ravel()
+    for axes, title in zip(all_axes, titles, strict=False):
+        tidy(axes)
+        axes.set_title(literal_lines(title, int(11 * width / columns)), fontsize=9.5)
+    for spare in range(count, len(all_axes)):
+        all_axes[spare].remove()
+        all_axes[spare - columns].tick_params(labelbottom=True)
+    return figure, list(all_axes[:count])

@@ -1,24 +1,27 @@
 """Plots of the replications within cells: size against level, QQ and zip plots."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
+from numpy.typing import NDArray
 from scipy import special
 
-from mcsim.analysis.definitions import Measure
-from mcsim.analysis.evaluation import collect
-from mcsim.analysis.measures import Array, check_below_cut
+from mcsim.analysis import Measure, Results, check_below_cut, collect, rejects
+from mcsim.config import checks
 from mcsim.errors import unknown
-from mcsim.report.plots.canvas import COLOURS, GUIDE, Canvas, legend
-from mcsim.store.results import Results
-from mcsim.study import checks
+from mcsim.report.plots.canvas import COLOURS, GUIDE, Canvas, legend, legend_line
+from mcsim.report.plots.kinds import PlotRequest, plot_kind
 
-Spec = Mapping[str, Any]
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
+Array: TypeAlias = NDArray[np.float64]
+
+_ESTIMATE_OPTIONS = ("truth", "estimate", "se")
 _MOST_POINTS = 400
 _MISSES = "#7a2d00"  # dark, against the light blue of those that cover
 _QUANTILES: dict[str, Callable[[Array, float], Array]] = {
@@ -29,22 +32,26 @@ _QUANTILES: dict[str, Callable[[Array, float], Array]] = {
 }
 
 
-def size(results: Results, spec: Spec) -> Figure:
+@plot_kind("size", measure_options=("pvalue",))
+def size(
+    results: Results, request: PlotRequest, *, lines: Any = None, max_level: float = 0.1
+) -> Figure:
     """The rejection frequency at every level: Davidson and MacKinnon's p-value plot."""
-    top = checks.positive_number("max_level", spec.get("max_level", 0.1), below=1.0001)
+    top = checks.positive_number("max_level", max_level, below=1.0001)
     levels = np.linspace(0, top, 201).round(12)
 
     def pvalues(pvalue: Array, pvalue_cut: Array | None = None) -> Array:
         check_below_cut(top, pvalue_cut)
         return pvalue
 
-    frame = _collect(results, pvalues, spec, ["pvalue"])
-    canvas = Canvas.lay_out(frame, spec, results.config["name"])
+    presentation = results.presentation
+    frame = _collect(results, pvalues, request.measure_options, request.where)
+    canvas = Canvas.lay_out(frame, request, presentation.name, lines=lines)
     for axes, rows, style in canvas.lines():
-        ordered = np.sort(rows["value"].iloc[0])
-        rates = np.searchsorted(
-            ordered, levels, "right" if results.config["inclusive"] else "left"
-        ) / len(ordered)
+        values = rows["value"].iloc[0]
+        rates = []
+        for level in levels:
+            rates.append(rejects(values, level, inclusive=presentation.inclusive).mean())
         axes.plot(levels, rates, markevery=(20, 40), markersize=4, linewidth=1.3, **style)
     for axes, rows in canvas.panels:
         reach = 1.96 * np.sqrt(levels * (1 - levels) / rows["count"].min())
@@ -53,46 +60,61 @@ def size(results: Results, spec: Spec) -> Figure:
     return canvas.finish("nominal level (grey: 95% band of an exact test)", "rejection frequency")
 
 
-def qq(results: Results, spec: Spec) -> Figure:
+@plot_kind("qq", measure_options=_ESTIMATE_OPTIONS)
+def qq(
+    results: Results,
+    request: PlotRequest,
+    *,
+    lines: Any = None,
+    of: str = "t",
+    distribution: str | None = None,
+    df: float = 1,
+) -> Figure:
     """Quantiles of the t statistic, the standardised estimate or an output, against a law's."""
-    of = str(spec.get("of", "t"))
-    name = spec.get("distribution", "uniform" if of == "pvalue" else "normal")
-    if name not in _QUANTILES:
-        raise unknown("distribution", name, _QUANTILES)
-    df = checks.positive_number("df", spec.get("df", 1))
+    of = str(of)
+    if distribution is None:
+        distribution = "uniform" if of == "pvalue" else "normal"
+    if distribution not in _QUANTILES:
+        raise unknown("distribution", distribution, _QUANTILES)
+    df = checks.positive_number("df", df)
     special_cases: dict[str, Callable[..., Array]] = {
         "t": _t_statistic,
         "standardised": _standardised,
         "pvalue": _whole_pvalue,
     }
     if of in special_cases:
-        frame = _collect(results, special_cases[of], spec, ["truth", "estimate", "se"])
+        frame = _collect(results, special_cases[of], request.measure_options, request.where)
     else:
-        frame = _collect(results, lambda estimate: estimate, {**spec, "estimate": of}, ["estimate"])
-    canvas = Canvas.lay_out(frame, spec, results.config["name"], panel_size=(3.1, 2.9))
+        frame = _collect(results, lambda estimate: estimate, {"estimate": of}, request.where)
+    name = results.presentation.name
+    canvas = Canvas.lay_out(frame, request, name, lines=lines, panel_size=(3.1, 2.9))
     for axes, rows, style in canvas.lines():
         ordered = np.sort(rows["value"].iloc[0])
         ranks = _thinned(len(ordered))
-        theory = _QUANTILES[name]((ranks + 0.5) / len(ordered), df)
+        theory = _QUANTILES[distribution]((ranks + 0.5) / len(ordered), df)
         marks = {**style, "linestyle": "none", "markerfacecolor": "none", "markeredgewidth": 0.7}
         axes.plot(theory, ordered[ranks], markersize=3.5, **marks)
     for axes, _ in canvas.panels:
         axes.axline((0, 0), slope=1, **GUIDE)
-    law = f"{name}({df:g})" if name in ("chi2", "t") else name
+    law = distribution
+    if distribution in ("chi2", "t"):
+        law += f"({df:g})"
     shown = {"t": "t statistic", "standardised": "standardised estimate"}.get(of, of)
     return canvas.finish(f"{law} quantile", shown, linestyle="none", markerfacecolor="none")
 
 
-def zip_plot(results: Results, spec: Spec) -> Figure:
+@plot_kind("zip", measure_options=_ESTIMATE_OPTIONS)
+def zip_plot(results: Results, request: PlotRequest, *, confidence: float = 0.95) -> Figure:
     """Normal intervals ranked by their t statistic (Morris, White and Crowther 2019, figure 5)."""
-    confidence = checks.positive_number("confidence", spec.get("confidence", 0.95), below=1)
+    confidence = checks.positive_number("confidence", confidence, below=1)
     critical = special.ndtri((1 + confidence) / 2)
 
     def errors(estimate: Array, se: Array, truth: float) -> Array:
         return np.stack([estimate - truth, se])
 
-    frame = _collect(results, errors, spec, ["truth", "estimate", "se"])
-    canvas = Canvas.lay_out(frame, spec, results.config["name"], with_lines=False, share_x=False)
+    frame = _collect(results, errors, request.measure_options, request.where)
+    name = results.presentation.name
+    canvas = Canvas.lay_out(frame, request, name, with_lines=False, share_x=False)
     for axes, rows in canvas.panels:
         error, se = rows["value"].iloc[0]
         with np.errstate(all="ignore"):
@@ -110,18 +132,22 @@ def zip_plot(results: Results, spec: Spec) -> Figure:
         widest = np.quantile(np.abs(error) + critical * se, 0.98)
         if 0 < widest < np.inf:
             axes.set_xlim(-1.2 * widest, 1.2 * widest)
-    handles = [Line2D([], [], color=COLOURS[6]), Line2D([], [], color=_MISSES)]
-    handles.append(Line2D([], [], color="black", linewidth=0.8, linestyle="--"))
+    handles = [legend_line(color=COLOURS[6]), legend_line(color=_MISSES)]
+    handles.append(legend_line(color="black", linewidth=0.8, linestyle="--"))
     legend(canvas.figure, handles, ["covers", "misses", f"nominal {100 * confidence:g}%"])
     return canvas.finish("interval less the truth", "centile of |t|")
 
 
 def _collect(
-    results: Results, function: Callable[..., Array], spec: Spec, options: list[str]
+    results: Results,
+    function: Callable[..., Array],
+    options: Mapping[str, Any],
+    where: Mapping[str, Any],
 ) -> pd.DataFrame:
+    """A row per cell, whose value is what the function makes of the cell's replications."""
     measure = Measure("for the plot", function)
-    given = {key: spec[key] for key in options if key in spec and measure.takes(key)}
-    return collect(results, measure.with_options(given), spec.get("where"))
+    own = {key: value for key, value in options.items() if measure.takes(key)}
+    return collect(results, measure.with_options(own), where)
 
 
 def _t_statistic(estimate: Array, se: Array, truth: float) -> Array:

@@ -1,0 +1,47 @@
+"""A study's results in memory: every replication's outputs, as an xarray dataset per method."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import xarray as xr
+
+from mcsim.analysis.presentation import Presentation
+from mcsim.experiment import Experiment, grids_of
+from mcsim.store import MESSAGES, STATUS, coordinates, read_whole
+
+
+@dataclass(frozen=True)
+class Results:
+    """The datasets by method, the experiment that gave them, and how they are to be shown.
+
+    A dataset's dimensions are those of the method's grid and then ``replication``.
+    """
+
+    experiment: Experiment
+    presentation: Presentation
+    datasets: Mapping[str, xr.Dataset]
+
+    @classmethod
+    def open(cls, path: Path) -> Self:
+        """Read a whole store, finished or not, without running any code that it names."""
+        manifest, datasets = read_whole(path)
+        return cls(manifest.experiment, Presentation.read(manifest.config, trusted=False), datasets)
+
+    @classmethod
+    def empty(cls, experiment: Experiment, presentation: Presentation) -> Self:
+        """A study's cells before any replication, to check what will be asked of them."""
+        datasets = {}
+        for method, grid in grids_of(experiment).items():
+            datasets[method] = xr.Dataset(coords=coordinates(grid))
+        return cls(experiment, presentation, datasets)
+
+
+def output_names(dataset: xr.Dataset) -> list[str]:
+    """The variables that a method returned."""
+    names = []
+    for name, variable in dataset.data_vars.items():
+        if "replication" in variable.dims and name not in (STATUS, *MESSAGES):
+            names.append(str(name))
+    return names

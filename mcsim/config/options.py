@@ -1,0 +1,111 @@
+"""The options of a run: where and how a study is computed. None of them changes its numbers."""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any, Self
+
+from mcsim.config import checks
+from mcsim.config.files import expand_name
+from mcsim.config.keys import method_of
+from mcsim.config.overrides import Override, set_path
+from mcsim.errors import InputError
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    """The keys of a run, checked; docs/configuration.md describes each.
+
+    Attributes
+    ----------
+    overwrite
+        True or false for the whole store, or the names of the methods to start afresh.
+    """
+
+    out: Path
+    cluster: Mapping[str, Any]
+    overwrite: bool | frozenset[str]
+    retry_failed: bool
+    dry_run: bool
+    progress: bool
+    timeout: float | None
+    data_dir: Path | None
+
+    @classmethod
+    def read(cls, config: Mapping[str, Any], overrides: Iterable[Override]) -> Self:
+        """The options that a study's config and the overrides give, with defaults for the rest."""
+        given = _given_options(config, overrides)
+        timeout = given.get("timeout")
+        if timeout is not None:
+            timeout = checks.positive_number("timeout", timeout)
+        data_dir = given.get("data_dir")
+        if data_dir is not None:
+            data_dir = _folder("data_dir", data_dir)
+        return cls(
+            out=_folder("out", given.get("out", "results")),
+            cluster=read_cluster(given.get("cluster", "local")),
+            overwrite=_overwrite(given.get("overwrite", False)),
+            retry_failed=checks.flag("retry_failed", given.get("retry_failed", False)),
+            dry_run=checks.flag("dry_run", given.get("dry_run", False)),
+            progress=checks.flag("progress", given.get("progress", True)),
+            timeout=timeout,
+            data_dir=data_dir,
+        )
+
+
+RUN_KEYS = tuple(each.name for each in fields(RunOptions))
+
+
+def read_cluster(given: Any) -> dict[str, Any]:
+    """A cluster's config: the file of its kind, under the keys that the user changed."""
+    if isinstance(given, str):
+        given = {"kind": given}
+    changes = checks.mapping("cluster", given)
+    cluster: dict[str, Any] = expand_name("cluster", str(changes.get("kind", "local")))
+    checks.known_keys(changes, cluster, f"cluster={cluster['kind']}")
+    cluster.update(changes)
+    for count in ("workers", "max_workers", "cores"):
+        if cluster.get(count) is not None:
+            cluster[count] = checks.whole_number(f"cluster.{count}", cluster[count], 1)
+    if "dashboard" in cluster:
+        checks.flag("cluster.dashboard", cluster["dashboard"])
+    if "connect_timeout" in cluster:
+        checks.positive_number("cluster.connect_timeout", cluster["connect_timeout"])
+    if not isinstance(cluster.get("walltime", ""), str):
+        raise InputError('cluster.walltime must be text in quotes, such as "01:30:00"')
+    checks.mapping("cluster.options", cluster.get("options"))
+    if "address" in cluster and not isinstance(cluster["address"], str):
+        raise InputError("cluster=remote needs cluster.address, such as tcp://127.0.0.1:8786")
+    return cluster
+
+
+def _given_options(config: Mapping[str, Any], overrides: Iterable[Override]) -> dict[str, Any]:
+    given = {key: config[key] for key in RUN_KEYS if key in config}
+    # Undotted keys come first, so that cluster.workers=2 may stand before cluster=local.
+    for override in sorted(overrides, key=lambda each: "." in each.key):
+        if override.section not in RUN_KEYS:
+            continue
+        if "." in override.key and isinstance(given.get("cluster"), str):
+            given["cluster"] = {"kind": given["cluster"]}
+        set_path(given, override.key, override.value)
+    return given
+
+
+def _overwrite(given: Any) -> bool | frozenset[str]:
+    if isinstance(given, bool):
+        return given
+    owners = given if isinstance(given, list | tuple) else [given]
+    methods = set()
+    for owner in owners:
+        method = method_of(str(owner))
+        if method is None:
+            raise InputError(f"overwrite must be true or false, or methods.NAME, not {given!r}")
+        methods.add(method)
+    return frozenset(methods)
+
+
+def _folder(key: str, value: Any) -> Path:
+    if not isinstance(value, str | os.PathLike) or not os.fspath(value):
+        raise InputError(f"{key} must be the path of a folder, not {value!r}")
+    return Path(value).expanduser()

@@ -1,0 +1,31 @@
+"""What decides a study's numbers: its functions, its grid of cells and its random streams.
+
+`read_experiment` makes an `Experiment` of a study's keys, `Grid` lists one method's cells, and
+`merge_experiments` says whether a stored experiment can be continued with a requested one.
+"""
+
+from mcsim.experiment.experiment import Axis, Component, Experiment, Sampling, sampling_keys
+from mcsim.experiment.grid import Counts, Grid, grids_of
+from mcsim.experiment.merge import ConflictError, merge_experiments
+from mcsim.experiment.reading import read_experiment
+from mcsim.experiment.signature import Signature, as_node, signature_of
+from mcsim.experiment.streams import Streams, stream_key
+
+__all__ = [
+    "Axis",
+    "Component",
+    "ConflictError",
+    "Counts",
+    "Experiment",
+    "Grid",
+    "Sampling",
+    "Signature",
+    "Streams",
+    "as_node",
+    "grids_of",
+    "merge_experiments",
+    "read_experiment",
+    "sampling_keys",
+    "signature_of",
+    "stream_key",
+]

@@ -1,0 +1,45 @@
+"""Plots of a study's results. Lines differ in dash and marker, so colour is never the only cue.
+
+matplotlib is imported only when something is drawn, so that checking a study's plots is quick.
+"""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from mcsim.analysis import PlotSpec, Results, check_factors
+from mcsim.config import as_list, checks
+from mcsim.errors import InputError, naming, unknown
+from mcsim.experiment import Experiment
+from mcsim.report.plots import of_measures, of_replications  # noqa: F401 (they register the kinds)
+from mcsim.report.plots.kinds import KINDS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# The options whose values are factors.
+_ROLES = ("x", "y", "lines", "panels", "loops")
+
+
+def check_plot(experiment: Experiment, spec: PlotSpec, place: str) -> None:
+    """Refuse a plot's unknown kind, options and factors."""
+    if spec.kind not in KINDS:
+        raise unknown("kind of plot", spec.kind, KINDS, place)
+    checks.known_keys(spec.options, KINDS[spec.kind].options, place)
+    placed = []
+    for role in _ROLES:
+        placed += as_list(spec.options.get(role))
+    check_factors(experiment, [*placed, *spec.where], place)
+    if len(set(placed)) < len(placed):
+        raise InputError(f"{place}: a factor is given two roles")
+
+
+def draw_plot(results: Results, name: str, options: Mapping[str, Any]) -> "Figure":
+    """One of a study's own plots, or a kind of plot, with further options."""
+    declared = results.presentation.plots
+    if name not in declared and name not in KINDS:
+        raise unknown("plot", name, {**declared, **KINDS})
+    place = f"plot {name}"
+    spec = declared.get(name, PlotSpec(name)).with_keys(options, place)
+    check_plot(results.experiment, spec, place)
+    with naming(place):
+        return KINDS[spec.kind].draw(results, spec.where, spec.options)
