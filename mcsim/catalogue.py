@@ -4,10 +4,14 @@ An installed mcsim has them inside its package, as ``mcsim.designs`` and ``mcsim
 keeps the two folders beside the package.
 """
 
+import hashlib
 import sys
+from functools import cache
 from importlib.machinery import ModuleSpec
 from importlib.util import spec_from_file_location
 from pathlib import Path
+
+from mcsim._version import VERSION
 
 PACKAGE = Path(__file__).resolve().parent
 
@@ -49,3 +53,14 @@ class _SiblingFinder:
         if folder is None:
             return None
         return spec_from_file_location(name, folder / "__init__.py")
+
+
+@cache
+def build() -> str:
+    """This mcsim's version with a digest of its source, since a version spans many commits."""
+    digest = hashlib.sha256()
+    own = [file for file in PACKAGE.rglob("*.py") if not file.is_relative_to(DESIGNS)]
+    for file in (*sorted(own), *sorted(DESIGNS.rglob("*.py"))):
+        if file.parent.name != "conf":
+            digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
+    return f"{VERSION}+{digest.hexdigest()[:8]}"

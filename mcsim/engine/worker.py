@@ -1,15 +1,12 @@
 """What runs on a Dask worker."""
 
-import hashlib
 import pickle
 import threading
 from dataclasses import dataclass
-from functools import cache
 
 from distributed import get_worker
 
-from mcsim._version import VERSION
-from mcsim.catalogue import DESIGNS, PACKAGE
+from mcsim.catalogue import build as build  # the driver asks each worker for it
 from mcsim.engine.plan import BlockResult
 from mcsim.engine.runner import run_blocks
 from mcsim.engine.sandbox import Sandbox
@@ -32,17 +29,6 @@ class Parcel:
 def compile_topic(run_id: str) -> str:
     """The topic of the events by which workers say that they are compiling."""
     return f"mcsim-compiling-{run_id}"
-
-
-@cache
-def build() -> str:
-    """This mcsim's version with a digest of its source, since a version spans many commits."""
-    digest = hashlib.sha256()
-    own = [file for file in PACKAGE.rglob("*.py") if not file.is_relative_to(DESIGNS)]
-    for file in (*sorted(own), *sorted(DESIGNS.rglob("*.py"))):
-        if file.parent.name != "conf":
-            digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
-    return f"{VERSION}+{digest.hexdigest()[:8]}"
 
 
 def run_parcel(pickled: bytes) -> list[BlockResult]:

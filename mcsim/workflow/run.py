@@ -11,9 +11,6 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-import xarray as xr
-
 from mcsim.analysis import Results, find_problems, rejections
 from mcsim.config import DESIGN, Override, owner_of
 from mcsim.engine import Block, Dispatcher, Plan, make_plan
@@ -26,6 +23,7 @@ from mcsim.study import Study, StudySource, initial_counts, load_study, within
 from mcsim.text import one_line
 from mcsim.workflow.dry_run import forecast
 from mcsim.workflow.job import Job, most_replications
+from mcsim.workflow.precision import next_counts
 
 _PROBLEMS_SHOWN = 10
 _PROBLEM_VERBS = {"error": "failed", "warning": "warned", "output": "gave a bad output"}
@@ -109,12 +107,7 @@ class _Rounds:
         for cuts in self.writer.store.datasets(study.experiment, counts, ["pvalue_cut"]).values():
             rejections.check_levels(study.presentation, cuts.get("pvalue_cut"))
         self._run_round(counts, None)
-        while study.precision is not None:
-            summaries = self._rejections(counts)
-            more = rejections.next_round(summaries, counts, study.precision, study.max_replications)
-            if all(np.array_equal(more[method], counts[method]) for method in counts):
-                self._warn_if_imprecise(summaries, study.precision)
-                break
+        while more := next_counts(study, self.writer.store, counts, self.progress):
             self._run_round(more, counts)
             counts = more
         return counts
@@ -146,19 +139,6 @@ class _Rounds:
                     early_stop.see(method, block, outcome)
         early_stop.finish()
         self.computed += plan.replications
-
-    def _rejections(self, counts: Counts) -> dict[str, xr.Dataset]:
-        study = self.job.study
-        pvalues = self.writer.store.datasets(study.experiment, counts, rejections.NEEDED_OUTPUTS)
-        return rejections.summarise(pvalues, study.presentation)
-
-    def _warn_if_imprecise(self, summaries: dict[str, xr.Dataset], precision: float) -> None:
-        worst = max(float(each["rejection_frequency_se"].max()) for each in summaries.values())
-        if worst > precision:
-            self.progress.warn(
-                f"max_replications={self.job.study.max_replications} was reached with a "
-                f"standard error of {worst:.2g}, above precision={precision:g}."
-            )
 
 
 @dataclass
