@@ -200,3 +200,18 @@ def test_replay_needs_one_cell(run, refused, cell, message):
     append("study.yaml", "progress: false")
     run()
     assert message in refused("replay", STORE, *cell)
+
+
+def test_retry_failed_tries_a_failure_once_however_many_rounds_follow():
+    failed = []
+
+    def flaky(sample, rng):
+        if 0.9 < sample < 0.95:
+            failed.append(sample)
+            raise ValueError("bad luck")
+        return {"pvalue": sample}
+
+    study = mcsim.Study(lambda rng: rng.random(), {"m": flaky}, replications=100, precision=0.01)
+    results = mcsim.run(study, cluster="serial", retry_failed=True)
+    assert results.sizes["replication"] > 400
+    assert len(failed) == len(set(failed)) > 10

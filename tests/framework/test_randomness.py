@@ -176,3 +176,17 @@ def test_a_vectorised_sample_or_output_of_the_wrong_length_is_refused():
         run(mcsim.vectorised(lambda rng, *, size: np.zeros((5, size))), {"m": means})
     with pytest.raises(mcsim.InputError, match=r"must start with \(1000,\)"):
         run(normals, {"m": mcsim.vectorised(lambda samples, rng: {"estimate": 0.0})})
+
+
+def test_a_task_never_ends_inside_a_batch(monkeypatch):
+    batches = []
+
+    @mcsim.vectorised
+    def counted(samples, rng):
+        batches.append(samples["x"][0, 0])
+        return means(samples, rng)
+
+    monkeypatch.setattr(driver, "_LONGEST_TASK", 1e-9)
+    run(normals, {"m": counted}, batch_size=8, replications=32)
+    assert len(set(batches)) == 4
+    assert len(batches) <= 5  # the first may run twice, to see that it repeats
