@@ -54,6 +54,8 @@ class Outcome:
         By output, shape (settings, replications, ...). Empty until a call succeeds.
     errors, warnings
         Messages by (setting, replication), both counted from zero within the block.
+    hindered
+        The failures that say nothing of the method: a timeout, a crash, a missing file or memory.
     """
 
     status: NDArray[np.int8]
@@ -61,6 +63,7 @@ class Outcome:
     errors: dict[tuple[int, int], str] = field(default_factory=dict)
     warnings: dict[tuple[int, int], str] = field(default_factory=dict)
     first_failure: Failure | None = None
+    hindered: set[tuple[int, int]] = field(default_factory=set)
 
     @property
     def nbytes(self) -> int:

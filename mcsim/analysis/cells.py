@@ -17,6 +17,7 @@ from mcsim.config import (
     label_text,
     matches,
     owner_of,
+    unwrap,
 )
 from mcsim.errors import InputError, unknown
 from mcsim.experiment import Grid
@@ -100,7 +101,7 @@ class MethodResults:
         axis = self._experiment.axis_of(key)
         if axis is not None:
             value = axis.points[axis.labels.index(cell[axis.name])].get(key, value)
-        return follow_links(value, lambda source: self.parameter(f"{DESIGN}.{source}", cell))
+        return unwrap(follow_links(value, lambda name: self.parameter(f"{DESIGN}.{name}", cell)))
 
     def find_label(self, name: str, wanted: Any) -> tuple[str, Label | None]:
         """The dimension that a name or key stands for, and its label that matches, if any."""

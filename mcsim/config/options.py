@@ -4,13 +4,15 @@ import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self, TypeAlias
 
 from mcsim.config import checks
 from mcsim.config.files import expand_name
 from mcsim.config.keys import method_of
 from mcsim.config.overrides import Override, set_path
 from mcsim.errors import InputError
+
+Keep: TypeAlias = bool | Literal["unchecked"]
 
 
 @dataclass(frozen=True)
@@ -21,11 +23,14 @@ class RunOptions:
     ----------
     overwrite
         True or false for the whole store, or the names of the methods to start afresh.
+    keep
+        Whether to keep stored results after an edit: if a probe agrees, or even unchecked.
     """
 
     out: Path
     cluster: Mapping[str, Any]
     overwrite: bool | frozenset[str]
+    keep: Keep
     retry_failed: bool
     dry_run: bool
     progress: bool
@@ -46,6 +51,7 @@ class RunOptions:
             out=_folder("out", given.get("out", "results")),
             cluster=read_cluster(given.get("cluster", "local")),
             overwrite=_overwrite(given.get("overwrite", False)),
+            keep=_keep(given.get("keep", False)),
             retry_failed=checks.flag("retry_failed", given.get("retry_failed", False)),
             dry_run=checks.flag("dry_run", given.get("dry_run", False)),
             progress=checks.flag("progress", given.get("progress", True)),
@@ -103,6 +109,14 @@ def _overwrite(given: Any) -> bool | frozenset[str]:
             raise InputError(f"overwrite must be true or false, or methods.NAME, not {given!r}")
         methods.add(method)
     return frozenset(methods)
+
+
+def _keep(given: Any) -> Keep:
+    if isinstance(given, bool):
+        return given
+    if given != "unchecked":
+        raise InputError(f"keep must be true, false or unchecked, not {given!r}")
+    return "unchecked"
 
 
 def _folder(key: str, value: Any) -> Path:

@@ -19,7 +19,7 @@ from typing import Any
 
 from mcsim.errors import InputError, unknown
 
-_SOURCE = "__mcsim_source__"
+SOURCE = "__mcsim_source__"
 
 
 class SourceLoader(SourceFileLoader):
@@ -29,7 +29,7 @@ class SourceLoader(SourceFileLoader):
     """
 
     def exec_module(self, module: ModuleType) -> None:
-        vars(module)[_SOURCE] = self.get_data(self.path)
+        vars(module)[SOURCE] = self.get_data(self.path)
         super().exec_module(module)
 
     def get_code(self, fullname: str) -> CodeType:
@@ -85,7 +85,19 @@ def is_user_module(name: str | None) -> bool:
         return False
     # Not getattr, which would wake a library's lazy module.
     file = getattr(sys.modules.get(name), "__dict__", {}).get("__file__")
-    return isinstance(file, str) and _is_user_file(file)
+    return isinstance(file, str) and is_user_file(file)
+
+
+def is_users(defined: Any) -> bool:
+    """Whether a function or a class is the user's own: from a module, a notebook or a prompt."""
+    namespace = getattr(defined, "__globals__", None)
+    if not isinstance(namespace, dict):
+        module = getattr(defined, "__module__", None) or "builtins"
+        return is_user_module(module) or top_package(module) not in sys.modules
+    if top_package(namespace.get("__name__") or "") == "mcsim":
+        return False
+    file = namespace.get("__file__")
+    return not isinstance(file, str) or is_user_file(file) or namespace["__name__"] == "__main__"
 
 
 def user_modules() -> dict[str, ModuleType]:
@@ -99,7 +111,7 @@ def user_modules() -> dict[str, ModuleType]:
 
 def loaded_source(module: ModuleType) -> bytes:
     """The source that a module was run from, or failing that its file as it is now."""
-    source: bytes | None = vars(module).get(_SOURCE)
+    source: bytes | None = vars(module).get(SOURCE)
     if source is None:
         return Path(vars(module)["__file__"]).read_bytes()
     return source
@@ -116,13 +128,13 @@ def user_files(top: str) -> dict[str, Path]:
     if spec is None:
         return {}
     files = {}
-    if spec.origin and _is_user_file(spec.origin):
+    if spec.origin and is_user_file(spec.origin):
         files[top] = Path(spec.origin)
     for folder in map(Path, spec.submodule_search_locations or ()):
         if not _is_user_folder(folder):
             continue
         for file in sorted(folder.rglob("*.py")):
-            if _is_user_file(str(file)):
+            if is_user_file(str(file)):
                 parts = file.relative_to(folder).with_suffix("").parts
                 files[".".join([top, *parts]).removesuffix(".__init__")] = file
     return files
@@ -161,7 +173,7 @@ def _cause(error: BaseException) -> str:
     if isinstance(error, SyntaxError):  # its own message has the line
         return cause
     for frame in reversed(traceback.extract_tb(error.__traceback__)):
-        if frame.name == "<module>" and _is_user_file(frame.filename):
+        if frame.name == "<module>" and is_user_file(frame.filename):
             return f"{cause} ({Path(frame.filename).name}, line {frame.lineno})"
     return cause
 
@@ -189,7 +201,7 @@ class _FolderFinder:
 def _forget_other_studies(folder: Path, *, own_too: bool) -> None:
     """Drop the modules that earlier studies loaded, unless they came from this folder."""
     for name, module in list(sys.modules.items()):
-        if _SOURCE not in getattr(module, "__dict__", ()):
+        if SOURCE not in getattr(module, "__dict__", ()):
             continue
         file = Path(vars(module)["__file__"])
         top = folder / top_package(name)
@@ -199,12 +211,50 @@ def _forget_other_studies(folder: Path, *, own_too: bool) -> None:
 
 
 def _is_user_folder(folder: Path) -> bool:
-    return _is_user_file(str(folder / "any.py"))
+    return is_user_file(str(folder / "any.py"))
 
 
 @cache
-def _is_user_file(file: str) -> bool:
+def is_user_file(file: str) -> bool:
+    """Whether a file is a module of the user's."""
+    return file.endswith(".py") and not is_library_file(file)
+
+
+def is_library_file(file: str) -> bool:
+    """Whether a file belongs to Python or to an installed package."""
     path = Path(file)
-    is_installed = "site-packages" in path.parts or "dist-packages" in path.parts
-    is_standard = path.is_relative_to(sysconfig.get_path("stdlib"))
-    return path.suffix == ".py" and not is_installed and not is_standard
+    if "site-packages" in path.parts or "dist-packages" in path.parts:
+        return True
+    # Resolved, since Homebrew reaches its Python through links.
+    path = path.resolve()
+    if path.is_relative_to(_standard_library()):
+        return True
+    for child in (path, *path.parents):
+        if child.name.removesuffix(".py") in _installed_in(child.parent):
+            return True
+    return False
+
+
+@cache
+def _standard_library() -> Path:
+    return Path(sysconfig.get_path("stdlib")).resolve()
+
+
+@cache
+def _installed_in(folder: Path) -> frozenset[str]:
+    """The top-level names that ``pip install --target`` has put in a folder."""
+    names = set()
+    if folder in {Path(entry).resolve() for entry in sys.path}:
+        for record in folder.glob("*.dist-info/RECORD"):
+            names.update(top_level_names(record))
+    return frozenset(names)
+
+
+def top_level_names(record: Path) -> set[str]:
+    """The modules and packages that a distribution's list of files names."""
+    names = set()
+    for line in record.read_text(encoding="utf-8", errors="replace").splitlines():
+        name = line.partition(",")[0].partition("/")[0].partition(".")[0]
+        if name.isidentifier():
+            names.add(name)
+    return names

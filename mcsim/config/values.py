@@ -8,13 +8,14 @@ the plain form, so a new kind of value needs a branch in those two functions and
 import json
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import lru_cache
 from numbers import Integral, Real
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from mcsim.config.fingerprint import describe_object
+from mcsim.config.objects import describe_object, name_in
 from mcsim.errors import InputError
 
 Label: TypeAlias = bool | int | float | str
@@ -22,6 +23,53 @@ Label: TypeAlias = bool | int | float | str
 
 _FRACTION = re.compile(r"\s*([+-]?\d+(?:\.\d+)?)\s*/\s*(\d+(?:\.\d+)?)\s*")
 _LINK = re.compile(r"\$\{design\.(\w+)\}")
+
+
+@dataclass(frozen=True, eq=False)
+class Known:
+    """A parameter's value, together with the form by which a store knows it.
+
+    That form is worked out once, and need not be the one that `plain` would give the value: a
+    store that is continued keeps the forms, and so the random streams, that it has.
+
+    Attributes
+    ----------
+    address
+        What stands for the value in the address of a stream, if not the stored form.
+    """
+
+    value: Any
+    stored: Any
+    address: Any = None
+
+
+def as_known(value: Any) -> Any:
+    """A value with each object in it wrapped as `Known`."""
+
+    def wrap(leaf: Any) -> Any:
+        stored = plain(leaf)
+        if isinstance(leaf, Known | str) or not stand_ins(stored):
+            return leaf
+        return Known(leaf, stored)
+
+    return map_leaves(value, wrap)
+
+
+def unwrap(value: Any) -> Any:
+    """A value as its function gets it."""
+    return map_leaves(value, lambda leaf: leaf.value if isinstance(leaf, Known) else leaf)
+
+
+def leaves(value: Any) -> list[Any]:
+    """Everything in nested lists and dicts."""
+    found: list[Any] = []
+    map_leaves(value, found.append)
+    return found
+
+
+def stand_ins(stored: Any) -> list[str]:
+    """The stand-ins for objects in a stored value."""
+    return list(filter(name_in, leaves(stored)))
 
 
 def read_value(value: Any) -> Any:
@@ -41,26 +89,39 @@ def read_value(value: Any) -> Any:
     return value
 
 
-def plain(value: Any) -> Any:
+def plain(value: Any, describe: Callable[[Any], str] = describe_object) -> Any:
     """A value as JSON can hold it. A function or another object becomes a name and a digest."""
     if value is None or isinstance(value, bool | str):
         return value
+    if isinstance(value, Known):
+        return value.stored
     if isinstance(value, np.ndarray | np.generic):
-        return plain(value.tolist())
+        return plain(value.tolist(), describe)
     if isinstance(value, Integral):
         return int(value)
     if isinstance(value, Real):
         return float(value)
     if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
+        return {str(key): plain(item, describe) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
-        return list(map(plain, value))
-    return describe_object(value)
+        return [plain(item, describe) for item in value]
+    return describe(value)
 
 
 def identity(value: Any) -> str:
     """Text that is equal exactly for values that count as one, such as 100 and 100.0."""
     return json.dumps(map_leaves(plain(value), _whole_as_int), sort_keys=True)
+
+
+def address_of(value: Any) -> str:
+    """A design parameter's value as the address of a stream spells it."""
+
+    def spell(leaf: Any) -> Any:
+        if isinstance(leaf, Known) and leaf.address is not None:
+            return leaf.address
+        return leaf
+
+    return identity(map_leaves(value, spell))
 
 
 def is_number(value: object) -> bool:
@@ -153,6 +214,11 @@ def labels_for(values: list[Any]) -> tuple[Label, ...]:
             labels.append(value)
         else:
             labels.append(identity(value))
+    # An object goes by its name alone, unless another has the same.
+    names = [name_in(label) or label for label in labels]
+    for place, name in enumerate(names):
+        if name != labels[place] and names.count(name) == 1:
+            labels[place] = name
     return tuple(labels)
 
 

@@ -95,6 +95,8 @@ class Collector:
                 self.raised[setting] = error
             outcome.status[setting, replication] = FAILED
             outcome.errors[setting, replication] = _storable(message)
+            if isinstance(error, Fault | MemoryError | OSError | ImportError):
+                outcome.hindered.add((setting, replication))
 
     def fail_design(self, replication: int, error: BaseException) -> None:
         """Record an error of the design, which fails every setting."""

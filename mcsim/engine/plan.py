@@ -4,7 +4,7 @@ A block is a run of replications of one design cell, with every method and setti
 so that each sample is drawn once. Planning runs nothing.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any, Self, TypeAlias
@@ -16,6 +16,7 @@ from mcsim.config import DESIGN, method_of
 from mcsim.experiment import Experiment, Grid, Signature, stream_key
 from mcsim.outcome import Outcome
 from mcsim.protocol import is_vectorised, shared_parameters
+from mcsim.provenance import Summary
 
 Flags: TypeAlias = NDArray[np.bool_]
 
@@ -28,12 +29,16 @@ class Functions:
     ----------
     targets
         By owner, the dotted names of those that another process should import by name.
+    sources
+        The text of the user's modules by name, from when each was first needed. Workers get
+        this text, so that a file which is edited during a run changes nothing.
     """
 
     design: Callable[..., Any]
     methods: Mapping[str, Callable[..., Any]]
     batch_size: int
     targets: Mapping[str, str] = field(default_factory=dict)
+    sources: dict[str, bytes] = field(default_factory=dict)
 
     @classmethod
     def of(cls, signatures: Mapping[str, Signature], batch_size: int) -> Self:
@@ -70,6 +75,14 @@ class MethodWork:
 
 
 @dataclass(frozen=True)
+class Repeat:
+    """Has the design and some methods run twice: on the first replications, or on all."""
+
+    methods: tuple[str, ...] = ()
+    in_full: bool = False
+
+
+@dataclass(frozen=True)
 class Block:
     """Replications start..stop of one design cell, with the methods to run on each sample.
 
@@ -87,6 +100,7 @@ class Block:
     methods: Mapping[str, MethodWork]
     start: int
     stop: int
+    repeat: Repeat | None = None
 
     @property
     def replications(self) -> int:
@@ -100,21 +114,46 @@ class Block:
 
 @dataclass(frozen=True)
 class BlockResult:
-    """The outcomes of a block's replications up to `stop`, which is early if time ran out."""
+    """The outcomes of a block's replications up to `stop`, which is early if time ran out.
+
+    Attributes
+    ----------
+    samples
+        Summaries of its first samples, by replication.
+    unrepeatable, repeats_samples
+        What a `Repeat` has found: by owner, the names of what differed the second time; and
+        whether the design gives one sample in different replications.
+    files, versions
+        The user's files that were read, and the packages that the process has imported.
+    """
 
     stop: int
     outcomes: Mapping[str, Outcome]
     seconds: float
     cpu_seconds: float
-    used_global_generator: bool
+    samples: Mapping[int, Summary] = field(default_factory=dict)
+    unrepeatable: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    repeats_samples: bool = False
+    files: Sequence[str] = ()
+    versions: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass
 class Plan:
-    """Blocks to run, and for each kind of block, by method, the cells that its settings fill."""
+    """Blocks to run, and where the results of each kind of block belong.
+
+    Attributes
+    ----------
+    cells
+        For each kind, by method, the cells that its settings fill.
+    scenarios, design_cells
+        For each kind, a scenario that has its samples, and the text of that design cell.
+    """
 
     blocks: list[Block] = field(default_factory=list)
     cells: list[dict[str, NDArray[np.intp]]] = field(default_factory=list)
+    scenarios: list[int] = field(default_factory=list)
+    design_cells: list[str] = field(default_factory=list)
 
     @property
     def replications(self) -> int:
@@ -122,17 +161,28 @@ class Plan:
         return sum(block.replications for block in self.blocks)
 
 
-def make_plan(experiment: Experiment, functions: Functions, missing: Mapping[str, Flags]) -> Plan:
-    """Cover what is missing, given by method with shape (cells, replications), and no more."""
+def make_plan(
+    experiment: Experiment,
+    functions: Functions,
+    missing: Mapping[str, Flags],
+    samples_of: Collection[str] = (),
+) -> Plan:
+    """Cover what is missing, given by method with shape (cells, replications), and no more.
+
+    The design cells in `samples_of` have their first sample drawn even if no method needs it.
+    """
     grids = {method: Grid(experiment, method) for method in missing}
     any_grid = next(iter(grids.values()))
     plan = Plan()
-    for scenarios in _scenarios_by_design_cell(any_grid):
+    for design_cell, scenarios in any_grid.design_cells.items():
         cells = {method: _cells_in(grid, scenarios) for method, grid in grids.items()}
         missing_here = {method: missing[method][cells[method]] for method in grids}
+        runs = list(_runs_alike(missing_here))
+        if design_cell in samples_of and (not runs or runs[0][0] > 0):
+            runs.insert(0, (0, 1, {}))
         kinds: dict[bytes, Block] = {}
-        for start, stop, needed in _runs_alike(missing_here):
-            pattern = np.concatenate(list(needed.values())).tobytes()
+        for start, stop, needed in runs:
+            pattern = b"".join(flags.tobytes() for flags in needed.values())
             if pattern not in kinds:
                 wanted = {}
                 for method, flags in needed.items():
@@ -140,16 +190,10 @@ def make_plan(experiment: Experiment, functions: Functions, missing: Mapping[str
                         wanted[method] = cells[method][flags]
                 kinds[pattern] = _block(len(plan.cells), grids, functions, scenarios[0], wanted)
                 plan.cells.append(wanted)
+                plan.scenarios.append(scenarios[0])
+                plan.design_cells.append(design_cell)
             plan.blocks.append(kinds[pattern].over(start, stop))
     return plan
-
-
-def _scenarios_by_design_cell(grid: Grid) -> Iterable[list[int]]:
-    """Groups of scenarios whose design parameters are equal."""
-    groups: dict[str, list[int]] = {}
-    for scenario in range(grid.scenarios):
-        groups.setdefault(grid.design_cell(scenario), []).append(scenario)
-    return groups.values()
 
 
 def _cells_in(grid: Grid, scenarios: list[int]) -> NDArray[np.intp]:
@@ -180,9 +224,7 @@ def _block(
     """A block for some cells of one design cell, as yet without replications."""
     any_grid = next(iter(grids.values()))
     experiment = any_grid.experiment
-    address = any_grid.design_cell(scenario)
-    if experiment.common_random_numbers:
-        address = ""
+    address = any_grid.address(scenario)
     methods = {}
     for method, own_cells in cells.items():
         # The defaults of shared parameters are spelled out, so that their lists line up.

@@ -1,36 +1,28 @@
 """Running blocks in this process: draw each sample, call each method on it, collect the outputs.
 
 Replications run one at a time, unless the design or a method is vectorised. They then run in
-batches, which are fixed runs of replications and always whole, so that results do not depend on how
-the work was cut. A batch's stream has the address -1 - its number.
+batches.
 """
 
 import math
-import pickle
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, TypeAlias
-
-import numpy as np
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 from mcsim.config import identity
+from mcsim.engine import audit
 from mcsim.engine.collector import Collector
+from mcsim.engine.drawing import FAILURES, Batch, Sampler, Watcher
+from mcsim.engine.parameters import BoundFunction
 from mcsim.engine.plan import Block, BlockResult, Functions, MethodWork
-from mcsim.engine.samples import check_batch, private_copy, stack, take, with_parameters
+from mcsim.engine.samples import stack
 from mcsim.engine.surroundings import surroundings
 from mcsim.experiment import Streams
 from mcsim.outcome import Outcome, as_index
 from mcsim.protocol import is_vectorised, shared_parameters
-
-Watcher: TypeAlias = Callable[[int, int, int], None]
-"""Called before each call of a user's function, with the stream's address, the method's position
-(-1 for the design) and the call's number. It may raise in the call's place."""
-
-Draw: TypeAlias = tuple[Any, Sequence[str], BaseException | None]
-"""A sample, the design's warnings, and its error if it failed."""
-
-_FAILURES = (Exception, SystemExit)
+from mcsim.provenance import files_read, imported_versions
 
 
 def run_blocks(
@@ -42,13 +34,15 @@ def run_blocks(
 ) -> list[BlockResult]:
     """Run blocks in order until they are done or `seconds` have passed, whichever is first."""
     results = []
-    with surroundings(on_compile) as warnings:
-        streams = Streams()
+    clock = _Clock(on_compile)
+    with files_read() as files, surroundings(clock.on_compile) as warnings:
+        task = _Task(functions, Streams(), warnings, watcher, clock)
         deadline = time.perf_counter() + seconds
         for block in blocks:
-            results.append(_BlockRun(functions, block, streams, warnings, watcher).run(deadline))
+            results.append(task.run(block, deadline))
             if time.perf_counter() > deadline:
                 break
+    results[0] = replace(results[0], files=files, versions=imported_versions())
     return results
 
 
@@ -56,10 +50,65 @@ def replay_block(
     functions: Functions, block: Block
 ) -> tuple[Any, Mapping[str, Outcome], Mapping[str, Mapping[int, BaseException]]]:
     """Run a block of one replication: its sample, its outcomes, and its errors by setting."""
-    with surroundings(lambda _: None) as warnings:
-        run = _BlockRun(functions, block, Streams(), warnings, None)
+    clock = _Clock(lambda _: None)
+    with surroundings(clock.on_compile) as warnings:
+        task = _Task(functions, Streams(), warnings, None, clock)
+        run = _BlockRun(task, block, always_copy=True)
         outcomes = run.run(math.inf).outcomes
         return run.first_sample(), outcomes, run.raised()
+
+
+class _Clock:
+    """A clock that stands still while a kernel is compiled, which is no cost of a replication."""
+
+    def __init__(self, on_compile: Callable[[bool], None]) -> None:
+        self._on_compile = on_compile
+        self._compiling = 0.0
+
+    def now(self) -> float:
+        return time.perf_counter() - self._compiling
+
+    def on_compile(self, started: bool) -> None:
+        self._compiling += -time.perf_counter() if started else time.perf_counter()
+        self._on_compile(started)
+
+
+@dataclass(frozen=True)
+class _Task:
+    """What the blocks of one task have in common."""
+
+    functions: Functions
+    streams: Streams
+    warnings: list[str]
+    watcher: Watcher | None
+    clock: _Clock
+
+    def run(self, block: Block, deadline: float) -> BlockResult:
+        """Run a block, and then again whatever of it is to be repeated."""
+        if block.repeat is None:
+            return self._run_once(block, deadline)
+        before = audit.global_generators_state()
+        result = self._run_once(block, deadline)
+        count = audit.replications_to_repeat(
+            block, result, audit.global_generators_state() != before
+        )
+        if not count:
+            return result
+        methods = {name: block.methods[name] for name in block.repeat.methods}
+        again = replace(block, methods=methods, stop=block.start + count)
+        found = audit.unrepeatable(result, self._run_once(again, math.inf))
+        repeats = block.start == 0 and audit.repeats_samples(block, partial(self.sampler, block))
+        return replace(result, unrepeatable=found, repeats_samples=repeats)
+
+    def sampler(self, block: Block, always_copy: bool = False) -> Sampler:
+        return Sampler(self.functions, block, self.warnings, self.watcher, always_copy)
+
+    def _run_once(self, block: Block, deadline: float) -> BlockResult:
+        run = _BlockRun(self, block, always_copy=False)
+        result = run.run(deadline)
+        if run.changed_a_parameter():  # and later calls have seen that
+            return _BlockRun(self, block, always_copy=True).run(deadline)
+        return result
 
 
 @dataclass(frozen=True)
@@ -83,7 +132,7 @@ class _Call:
     number: int
     settings: Any
     leading: tuple[int, ...]
-    function: Callable[[Any, Any], Any]
+    function: BoundFunction
     one_by_one: Sequence["_Call"] = ()
 
 
@@ -96,52 +145,24 @@ class _Method:
     collector: Collector
 
 
-@dataclass(frozen=True)
-class _Batch:
-    """The samples of a batch.
-
-    Attributes
-    ----------
-    stacked, warnings
-        All of them as one vectorised sample, and the design's warnings on that. It is None if any
-        single draw failed or warned.
-    single
-        Gives one replication's draw, by its place in the batch.
-    """
-
-    number: int
-    stacked: Any
-    warnings: Sequence[str]
-    single: Callable[[int], Draw]
-
-
 class _BlockRun:
     """Draws each sample of a block once, and runs every method and setting on it."""
 
-    def __init__(
-        self,
-        functions: Functions,
-        block: Block,
-        streams: Streams,
-        warnings: list[str],
-        watcher: Watcher | None,
-    ) -> None:
+    def __init__(self, task: _Task, block: Block, always_copy: bool) -> None:
+        functions = task.functions
         self._block = block
-        self._stream_at = streams.at
-        self._warnings = warnings
-        self._watcher = watcher
+        self._clock = task.clock
+        self._stream_at = task.streams.at
+        self._warnings = task.warnings
+        self._watcher = task.watcher
         self._is_batched = functions.is_batched(block.methods)
         self._batch_size = functions.batch_size
-        self._vectorised_design = is_vectorised(functions.design)
-        parameters = dict(block.design)
-        if self._vectorised_design:
-            parameters["size"] = functions.batch_size
-        self._design = with_parameters(functions.design, parameters)
+        self._sampler = task.sampler(block, always_copy)
         self._methods = []
         cells = 0
         for position, (name, work) in enumerate(block.methods.items()):
             function = functions.methods[name]
-            calls = _plan_calls(function, work)
+            calls = _plan_calls(function, work, always_copy)
             collector = Collector(name, len(work.settings), block.replications)
             self._methods.append(
                 _Method(position, is_vectorised(function), work.stream, calls, collector)
@@ -152,9 +173,8 @@ class _BlockRun:
 
     def run(self, deadline: float) -> BlockResult:
         """Run at least one replication, and then more until the block ends or time does."""
-        started = time.perf_counter()
+        started = self._clock.now()
         cpu_started = time.thread_time()
-        global_state = _global_random_state()
         advance = self._run_batch if self._is_batched else self._run_replication
         stop = advance(self._block.start)
         while stop < self._block.stop and time.perf_counter() < deadline:
@@ -162,20 +182,24 @@ class _BlockRun:
         outcomes = {}
         for name, method in zip(self._block.methods, self._methods, strict=True):
             outcomes[name] = method.collector.outcome(stop - self._block.start)
-        return BlockResult(
-            stop,
-            outcomes,
-            seconds=time.perf_counter() - started,
-            cpu_seconds=time.thread_time() - cpu_started,
-            used_global_generator=_global_random_state() != global_state,
-        )
+        seconds = self._clock.now() - started
+        cpu_seconds = time.thread_time() - cpu_started
+        return BlockResult(stop, outcomes, seconds, cpu_seconds, self._sampler.summaries)
+
+    def changed_a_parameter(self) -> bool:
+        """Whether a call has changed an object that the first call left as it was."""
+        functions = [self._sampler.design]
+        for method in self._methods:
+            for call in method.calls:
+                functions += [each.function for each in (call, *call.one_by_one)]
+        return any(function.changed() for function in functions)
 
     def first_sample(self) -> Any:
         """The sample of the block's first replication, drawn again."""
-        if not self._vectorised_design:
-            return self._draw(self._block.start)[0]
+        if not self._sampler.is_vectorised:
+            return self._sampler.draw(self._block.start)[0]
         number, place = divmod(self._block.start, self._batch_size)
-        return self._draw_batch(number).single(place)[0]
+        return self._sampler.batch(number).single(place)[0]
 
     def raised(self) -> dict[str, dict[int, BaseException]]:
         """The errors of the block's first replication, by method and setting."""
@@ -184,7 +208,7 @@ class _BlockRun:
 
     def _run_replication(self, replication: int) -> int:
         """Run one replication, and return the number of the next."""
-        sample, warned, error = self._draw(replication)
+        sample, warned, error = self._sampler.draw(replication)
         for method in self._methods:
             if error is not None:
                 method.collector.fail_design(replication - self._block.start, error)
@@ -193,24 +217,14 @@ class _BlockRun:
                 self._call(method, call, sample, warned, replication)
         return replication + 1
 
-    def _draw(self, address: int) -> Draw:
-        try:
-            if self._watcher:
-                self._watcher(address, -1, 0)
-            sample = self._design(self._stream_at(self._block.stream, address))
-        except _FAILURES as error:
-            self._warnings.clear()
-            return None, (), error
-        if self._warnings:
-            return sample, self._take_warnings(), None
-        return sample, (), None
-
     def _invoke(self, method: _Method, call: _Call, sample: Any, address: int) -> Any:
         if self._watcher:
             self._watcher(address, method.position, call.number)
         if self._copies_samples:
-            sample = private_copy(sample)
-        return call.function(sample, self._stream_at(method.stream, address))
+            sample = self._sampler.own_copy(sample, address)
+        if method.vectorised and address >= 0:
+            sample = stack([sample])
+        return call.function.call(sample, self._stream_at(method.stream, address))
 
     def _call(
         self, method: _Method, call: _Call, sample: Any, warned: Sequence[str], replication: int
@@ -220,7 +234,7 @@ class _BlockRun:
         place = replication - self._block.start
         try:
             returned = self._invoke(method, call, sample, replication)
-        except _FAILURES as error:
+        except FAILURES as error:
             self._warnings.clear()
             # One bad setting must not cost the others that shared its call.
             for single in call.one_by_one:
@@ -240,7 +254,7 @@ class _BlockRun:
 
     def _run_batch(self, start: int) -> int:
         """Run the block's replications in the batch that has `start`; return the next one."""
-        batch = self._draw_batch(start // self._batch_size)
+        batch = self._sampler.batch(start // self._batch_size)
         first = batch.number * self._batch_size
         wanted = range(start, min(self._block.stop, first + self._batch_size))
         for method in self._methods:
@@ -254,35 +268,19 @@ class _BlockRun:
                 if error is not None:
                     method.collector.fail_design(replication - self._block.start, error)
                     continue
-                if method.vectorised:
-                    sample = stack([sample])
                 for call in calls:
                     self._call(method, call, sample, warned, replication)
         return wanted.stop
 
-    def _draw_batch(self, number: int) -> _Batch:
-        size = self._batch_size
-        if not self._vectorised_design:
-            draws = [self._draw(number * size + place) for place in range(size)]
-            samples, warnings, errors = zip(*draws, strict=True)
-            if any(warnings) or any(errors):
-                return _Batch(number, None, (), draws.__getitem__)
-            return _Batch(number, stack(samples), (), draws.__getitem__)
-        stacked, warned, error = self._draw(-1 - number)
-        if error is not None:
-            return _Batch(number, None, (), lambda _: (None, (), error))
-        check_batch(stacked, size)
-        return _Batch(number, stacked, warned, lambda place: (take(stacked, place), warned, None))
-
     def _call_on_batch(
-        self, method: _Method, calls: Sequence[_Call], batch: _Batch, wanted: range
+        self, method: _Method, calls: Sequence[_Call], batch: Batch, wanted: range
     ) -> list[_Call]:
         """Run vectorised calls on a whole batch; return those to repeat for each replication."""
         failed = []
         for call in calls:
             try:
                 returned = self._invoke(method, call, batch.stacked, -1 - batch.number)
-            except _FAILURES:
+            except FAILURES:
                 self._warnings.clear()
                 if call.one_by_one:
                     failed += self._call_on_batch(method, call.one_by_one, batch, wanted)
@@ -293,7 +291,7 @@ class _BlockRun:
         return failed
 
     def _collect_batch(
-        self, collector: Collector, call: _Call, returned: Any, batch: _Batch, wanted: range
+        self, collector: Collector, call: _Call, returned: Any, batch: Batch, wanted: range
     ) -> None:
         first = wanted.start - batch.number * self._batch_size
         index = [slice(None)] * len(call.leading) + [slice(first, first + len(wanted))]
@@ -310,20 +308,22 @@ class _BlockRun:
         return taken
 
 
-def _plan_calls(function: Callable[..., Any], work: MethodWork) -> list[_Call]:
+def _plan_calls(function: Callable[..., Any], work: MethodWork, always_copy: bool) -> list[_Call]:
     """One call per setting, or per group of settings that differ in shared parameters alone."""
     shared = shared_parameters(function)
     calls = []
     if not shared:
         for position, setting in enumerate(work.settings):
-            calls.append(_Call(position, position, (), with_parameters(function, setting)))
+            calls.append(
+                _Call(position, position, (), BoundFunction(function, setting, always_copy))
+            )
         return calls
 
     def shared_call(number: int, members: list[int], one_by_one: Sequence[_Call] = ()) -> _Call:
         parameters = dict(work.settings[members[0]])
         for name in shared:
             parameters[name] = [work.settings[member][name] for member in members]
-        bound = with_parameters(function, parameters)
+        bound = BoundFunction(function, parameters, always_copy)
         return _Call(number, as_index(members), (len(members),), bound, one_by_one)
 
     groups: dict[str, list[int]] = {}
@@ -336,7 +336,3 @@ def _plan_calls(function: Callable[..., Any], work: MethodWork) -> list[_Call]:
             one_by_one = [shared_call(member, [member]) for member in members]
         calls.append(shared_call(-1 - members[0], members, one_by_one))
     return calls
-
-
-def _global_random_state() -> bytes:
-    return pickle.dumps(np.random.get_state(legacy=False))  # noqa: NPY002

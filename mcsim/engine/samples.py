@@ -3,7 +3,6 @@
 import copy
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
 from operator import attrgetter, itemgetter
 from typing import Any
 
@@ -12,31 +11,20 @@ import numpy as np
 from mcsim.errors import InputError
 
 _IMMUTABLE = frozenset({type(None), bool, int, float, str})
-_CONTAINERS = (list, dict, set, np.ndarray)
 
 
-def with_parameters(function: Callable[..., Any], parameters: Mapping[str, Any]) -> Any:
-    """A function bound to parameters that it may change without affecting its next call.
+def is_immutable(value: Any) -> bool:
+    """Whether a value is a number, text or None."""
+    return type(value) in _IMMUTABLE or isinstance(value, np.number | np.bool_)
 
-    Containers are copied for each call. Other objects, which may be slow to copy, are copied once.
-    """
-    copiers = {}
-    others = {}
-    for name, value in parameters.items():
-        if _is_flat_list(value):
-            copiers[name] = value.copy
-        elif isinstance(value, _CONTAINERS):
-            copiers[name] = partial(private_copy, value)
-        else:
-            others[name] = private_copy(value)
-    bound = partial(function, **others)
-    if not copiers:
-        return bound
 
-    def call_with_copies(*given: Any) -> Any:
-        return bound(*given, **{name: make_copy() for name, make_copy in copiers.items()})
-
-    return call_with_copies
+def is_plain_data(value: Any) -> bool:
+    """Whether a value is made of numbers, text and arrays of them, in lists, tuples and dicts."""
+    if type(value) is dict:
+        return all(map(is_plain_data, value.values()))
+    if type(value) in (list, tuple):
+        return all(map(is_plain_data, value))
+    return is_immutable(value) or (type(value) is np.ndarray and value.dtype != object)
 
 
 def private_copy(sample: Any) -> Any:
@@ -83,10 +71,6 @@ def take(batch: Any, index: int) -> Any:
 def stack(samples: Sequence[Any]) -> Any:
     """Samples of single replications as one vectorised sample."""
     return _map_arrays(np.stack, samples)
-
-
-def _is_flat_list(value: Any) -> bool:
-    return type(value) is list and _IMMUTABLE.issuperset(map(type, value))
 
 
 def _map_arrays(change: Callable[[Sequence[Any]], Any], samples: Sequence[Any]) -> Any:

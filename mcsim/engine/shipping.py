@@ -80,7 +80,10 @@ class ShippedCode:
         mentions = pickled + _dumps(blocks, loaded)
         packages = set(map(top_package, [*loaded, *functions.targets.values()]))
         mentioned = [package for package in packages if package.encode() in mentions]
-        return cls(uuid.uuid4().hex, pickled, tuple(_with_their_imports(mentioned)), loaded)
+        modules = _with_their_imports(
+            [*mentioned, *map(top_package, functions.sources)], functions.sources
+        )
+        return cls(uuid.uuid4().hex, pickled, tuple(modules), loaded)
 
     def dumps(self, value: Any) -> bytes:
         """Pickle something that may hold the user's objects, to unpickle after `load`."""
@@ -122,7 +125,7 @@ def _by_value(names: Iterable[str]) -> Iterator[None]:
             cloudpickle.unregister_pickle_by_value(module)
 
 
-def _with_their_imports(packages: list[str]) -> Iterator[_Module]:
+def _with_their_imports(packages: list[str], sources: dict[str, bytes]) -> Iterator[_Module]:
     """The user's modules in some top-level packages, and in those that they import."""
     loaded = user_modules()
     seen = set()
@@ -133,9 +136,10 @@ def _with_their_imports(packages: list[str]) -> Iterator[_Module]:
             continue
         seen.add(package)
         for name, file in user_files(package).items():
-            source = loaded_source(loaded[name]) if name in loaded else file.read_bytes()
-            yield _Module(name, str(file), source)
-            waiting.extend(_imported_packages(source))
+            if name not in sources:
+                sources[name] = loaded_source(loaded[name]) if name in loaded else file.read_bytes()
+            yield _Module(name, str(file), sources[name])
+            waiting.extend(_imported_packages(sources[name]))
 
 
 def _imported_packages(source: bytes) -> Iterator[str]:

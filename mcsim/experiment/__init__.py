@@ -4,9 +4,10 @@
 `merge_experiments` says whether a stored experiment can be continued with a requested one.
 """
 
+from mcsim.experiment.adoption import adopt_stored_forms, replaced_objects
 from mcsim.experiment.experiment import Axis, Component, Experiment, Sampling, sampling_keys
 from mcsim.experiment.grid import Counts, Grid, grids_of
-from mcsim.experiment.merge import ConflictError, merge_experiments
+from mcsim.experiment.merge import ConflictError, Difference, merge_experiments
 from mcsim.experiment.reading import read_experiment
 from mcsim.experiment.signature import Signature, as_node, signature_of
 from mcsim.experiment.streams import Streams, stream_key
@@ -16,15 +17,18 @@ __all__ = [
     "Component",
     "ConflictError",
     "Counts",
+    "Difference",
     "Experiment",
     "Grid",
     "Sampling",
     "Signature",
     "Streams",
+    "adopt_stored_forms",
     "as_node",
     "grids_of",
     "merge_experiments",
     "read_experiment",
+    "replaced_objects",
     "sampling_keys",
     "signature_of",
     "stream_key",

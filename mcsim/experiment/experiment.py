@@ -4,19 +4,22 @@ The engine and the store see an `Experiment` and never the study itself. So a ke
 numbers only by being part of it, and is then stored and compared without further ado.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Self
 
 from mcsim.config import (
     DESIGN,
+    Known,
     Label,
     checks,
     identity,
     key_owner,
     key_parameter,
     labels_for,
+    leaves,
+    map_leaves,
     owner_of,
     plain,
 )
@@ -56,27 +59,36 @@ class Component:
         The function's dotted name.
     parameters, defaults
         The values that the study fixes, and those that the function's signature supplies.
-    fingerprint
-        Digests of the function's code.
     """
 
     target: str
     parameters: Mapping[str, Any]
     defaults: Mapping[str, Any]
-    fingerprint: Mapping[str, str]
 
     def value(self, parameter: str) -> Any:
         """The value that the function sees where no axis sets the parameter."""
         return self.parameters.get(parameter, self.defaults.get(parameter))
 
-    def identify(self, parameters: Mapping[str, Any]) -> str:
+    def identify(
+        self, parameters: Mapping[str, Any], spell: Callable[[Any], str] = identity
+    ) -> str:
         """Text that is equal for equal values. A default left unsaid equals one spelled out."""
         parts = []
         for name in sorted(parameters):
-            text = identity(parameters[name])
-            if name not in self.defaults or text != identity(self.defaults[name]):
+            text = spell(parameters[name])
+            if name not in self.defaults or text != spell(self.defaults[name]):
                 parts.append(f"{name}={text}")
         return ",".join(parts)
+
+    def map_values(self, change: Callable[[Any], Any]) -> Self:
+        """The component with `change` applied to each value, also inside lists and mappings."""
+        parameters, defaults = map_leaves([dict(self.parameters), dict(self.defaults)], change)
+        return replace(self, parameters=parameters, defaults=defaults)
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> Self:
+        """A component from a store."""
+        return cls(stored["target"], stored["parameters"], stored["defaults"])
 
 
 @dataclass(frozen=True)
@@ -192,6 +204,24 @@ class Experiment(Sampling):
         kept = {name: method for name, method in self.methods.items() if name not in methods}
         return replace(self, methods=kept, axes=tuple(axes))
 
+    def map_values(self, change: Callable[[Any], Any]) -> Self:
+        """The experiment with `change` applied to each value, also inside lists and mappings."""
+        design = self.design.map_values(change)
+        methods = {name: method.map_values(change) for name, method in self.methods.items()}
+        axes = []
+        for axis in self.axes:
+            points = map_leaves(list(map(dict, axis.points)), change)
+            axes.append(replace(axis, points=tuple(points)))
+        return replace(self, design=design, methods=methods, axes=tuple(axes))
+
+    def objects_of(self, owner: str) -> list[Any]:
+        """The functions and other objects among the values of the design or of a method."""
+        values = []
+        for key in self.parameter_keys():
+            if key_owner(key) == owner:
+                values += leaves(self.values_of(key))
+        return [value.value for value in values if isinstance(value, Known)]
+
     def to_json(self) -> dict[str, Any]:
         """The experiment as a store holds it."""
         return {
@@ -205,7 +235,9 @@ class Experiment(Sampling):
     def from_json(cls, stored: Mapping[str, Any]) -> Self:
         """The inverse of `to_json`."""
         sampling = dict(stored)
-        design = Component(**sampling.pop("design"))
-        methods = {name: Component(**method) for name, method in sampling.pop("methods").items()}
+        design = Component.from_json(sampling.pop("design"))
+        methods = {}
+        for name, method in sampling.pop("methods").items():
+            methods[name] = Component.from_json(method)
         axes = tuple(map(Axis.from_json, sampling.pop("axes")))
         return cls(design, methods, axes, **sampling)

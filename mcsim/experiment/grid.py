@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from mcsim.config import (
     DESIGN,
     Label,
+    address_of,
     follow_links,
     key_owner,
     key_parameter,
@@ -82,6 +83,20 @@ class Grid:
     def design_cell(self, scenario: int) -> str:
         """Text that is equal for scenarios with equal design parameters, which share samples."""
         return self.experiment.design.identify(self.design_parameters(scenario))
+
+    @cached_property
+    def design_cells(self) -> dict[str, list[int]]:
+        """The scenarios of each design cell."""
+        groups: dict[str, list[int]] = {}
+        for scenario in range(self.scenarios):
+            groups.setdefault(self.design_cell(scenario), []).append(scenario)
+        return groups
+
+    def address(self, scenario: int) -> str:
+        """The part of a scenario's streams' addresses that comes from the design's parameters."""
+        if self.experiment.common_random_numbers:
+            return ""
+        return self.experiment.design.identify(self.design_parameters(scenario), address_of)
 
     def labels(self, cell: int) -> dict[str, Label]:
         """A cell's coordinates."""

@@ -15,7 +15,6 @@ from mcsim.config import (
     labels_for,
     method_of,
     owner_of,
-    same_code,
 )
 from mcsim.errors import InputError
 from mcsim.experiment.experiment import Axis, Component, Experiment, sampling_keys
@@ -88,11 +87,6 @@ def _differences(stored: Experiment, requested: Experiment) -> Iterator[Differen
 def _component_differences(
     owner: str, old: Component, new: Component, varied: set[str]
 ) -> Iterator[str]:
-    if old.target != new.target:
-        yield _changed(f"{owner}._target_", old.target, new.target)
-        return
-    if not same_code(old.fingerprint, new.fingerprint):
-        yield f"the code of {new.target} ({owner}), or something that it uses, has been edited"
     # A parameter that the function has gained since counts as having had its default.
     old_values = {**new.defaults, **old.defaults, **old.parameters}
     for name in {**old.parameters, **new.parameters}:

@@ -8,6 +8,8 @@ import numpy as np
 
 from mcsim.config import (
     DESIGN,
+    Known,
+    are_alike,
     checks,
     identity,
     key_owner,
@@ -16,6 +18,10 @@ from mcsim.config import (
     labels_for,
     links_in,
     method_of,
+    name_in,
+    plain,
+    stand_in,
+    unwrap,
 )
 from mcsim.errors import InputError, unknown
 from mcsim.experiment.experiment import Axis, Experiment, Sampling, sampling_keys
@@ -59,11 +65,33 @@ def _read_values(signatures: Signatures, key: Any, given: Any, where: str) -> li
         given = given.tolist()
     if not isinstance(given, list | tuple | range) or not given:
         raise InputError(f"{where}: {key} needs a list of values such as [1, 2], not {given!r}")
-    values = [signature.argument(key_parameter(key), value) for value in given]
+    values = _told_apart([signature.argument(key_parameter(key), value) for value in given])
     for label, count in Counter(map(identity, labels_for(values))).items():
         if count > 1:
             raise InputError(f"{where}: {key} lists the value {label} twice")
     return values
+
+
+def _told_apart(values: list[Any]) -> list[Any]:
+    """The values, in which any that differ have different identities.
+
+    JSON holds a tuple as it does an array, and some objects show nothing of their state.
+    """
+    seen: dict[str, list[Any]] = {}
+    told = []
+    for value in values:
+        twins = seen.setdefault(identity(value), [])
+        alike = [twin for twin in twins if are_alike(unwrap(twin), unwrap(value))]
+        if alike:
+            value = alike[0]
+        elif twins:
+            name = name_in(plain(value)) or type(unwrap(value)).__name__
+            form = stand_in(name, f"{identity(value)} {len(twins)}")
+            value = Known(unwrap(value), form, address=plain(value))
+        if not alike:
+            twins.append(value)
+        told.append(value)
+    return told
 
 
 def _case_axis(signatures: Signatures, name: Any, cases: Any) -> Axis:
@@ -81,6 +109,10 @@ def _case_axis(signatures: Signatures, name: Any, cases: Any) -> Axis:
         for key, value in (case or {}).items():
             point[key] = signature_of(signatures, key, where).argument(key_parameter(key), value)
         points.append(point)
+    for key in set().union(*points):
+        having = [point for point in points if key in point]
+        for point, value in zip(having, _told_apart([each[key] for each in having]), strict=True):
+            point[key] = value
     return Axis(str(name), labels_for(list(cases)), tuple(points))
 
 

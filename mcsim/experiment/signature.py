@@ -9,7 +9,8 @@ from typing import Any, Literal, Self, get_args, get_origin, get_type_hints
 from mcsim.config import (
     DESIGN,
     TARGET,
-    fingerprint,
+    Known,
+    as_known,
     import_target,
     is_opaque,
     key_owner,
@@ -98,8 +99,10 @@ class Signature:
     def argument(self, parameter: str, value: Any) -> Any:
         """A configured value as the function should get it."""
         annotation = self._annotation(parameter)
-        if annotation is str or linked_parameter(value):
+        if linked_parameter(value) or isinstance(value, Known):
             return value
+        if annotation is str:
+            return as_known(value)
         if is_opaque(value):
             raise InputError(
                 f"{self.owner}.{parameter}: a {type(value).__name__} cannot be a parameter, since "
@@ -109,12 +112,12 @@ class Signature:
             choices = get_args(annotation)
             if value not in choices:
                 raise unknown("value", value, choices, f"{self.owner}.{parameter}")
-            return choices[choices.index(value)]
+            return as_known(choices[choices.index(value)])
         if annotation in (int, float):
             model = annotation()
         else:
             model = self.configured.get(parameter, self._defaults.get(parameter))
-        return like(read_value(value), model)
+        return as_known(like(read_value(value), model))
 
     def component(self, varied: set[str]) -> Component:
         """The component, given the parameters that every cell of the grid sets."""
@@ -122,10 +125,7 @@ class Signature:
             if name not in self._defaults and name not in self.configured and name not in varied:
                 raise InputError(f"{self.owner}.{name} is missing: {self.target} needs a value")
         fixed = {name: self.argument(name, value) for name, value in self.configured.items()}
-        try:
-            return Component(self.target, fixed, self._defaults, fingerprint(self.function))
-        except InputError as error:
-            raise InputError(f"{self.owner} ({self.target}): {error}") from None
+        return Component(self.target, fixed, as_known(self._defaults))
 
     def _annotation(self, parameter: str) -> Any:
         """The type of one value of a parameter; a shared one is annotated as a list of them."""

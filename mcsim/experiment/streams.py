@@ -52,6 +52,10 @@ class Streams(ISpawnableSeedSequence):
         self._bits.state = self._state
         return self._generator
 
+    def has_moved(self) -> bool:
+        """Whether anything was drawn or spawned since the generator was put on its stream."""
+        return self._spawner is not None or self._bits.state["state"] != self._position
+
     def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
         """Words that depend on the current address alone."""
         return self._seed_sequence().generate_state(n_words, dtype)

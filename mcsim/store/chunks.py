@@ -4,7 +4,6 @@ The chunks are Zarr's, but do not go through the zarr library. It reads a missin
 values, runs whichever codec a store names, pickle included, and costs ten times as much per chunk.
 """
 
-import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,20 +17,28 @@ from numpy.typing import NDArray
 
 from mcsim.errors import InputError
 from mcsim.experiment import Grid
+from mcsim.store.files import write_atomically
 
 # A negative level skips entropy coding, which gains little on doubles and is most of the cost.
 COMPRESSOR = Zstd(level=-1, checksum=True)
 TEXT_CODEC = VLenUTF8()
 STATUS = "status"
 MESSAGES = ("error", "warning")
-PARTIAL = ".partial"
+UNREADABLE = (RuntimeError, ValueError, MemoryError, SystemError)
+
+_UNWRITTEN_BITS = np.uint64(0x7FF8_0000_6D63_0001)
+UNWRITTEN = _UNWRITTEN_BITS.view(np.float64)
+"""The NaN that stands where no output was written, which no arithmetic gives.
+
+It shows that a chunk is older than the status, as in a copy that was taken during a run.
+"""
 
 _VALUES_PER_CHUNK = 1 << 15
 _SHORTEST_CHUNK = 64
 
 
 class DamagedChunkError(InputError):
-    """A chunk that should hold results is missing or fails its checksum."""
+    """A chunk that should hold results is missing, fails its checksum, or lacks some."""
 
     def __init__(self, path: Path, state: str) -> None:
         super().__init__(
@@ -39,19 +46,11 @@ class DamagedChunkError(InputError):
         )
 
 
-def write_atomically(path: Path, data: bytes, *, sync: bool = False) -> None:
-    """Replace a file so that a reader, or a crash, sees either the old or the new one."""
-    partial = path.with_name(PARTIAL)
-    try:
-        with partial.open("wb") as file:
-            file.write(data)
-            if sync:
-                file.flush()
-                os.fsync(file.fileno())
-        partial.replace(path)
-    except BaseException:
-        partial.unlink(missing_ok=True)
-        raise
+def as_bytes(values: NDArray[Any]) -> bytes:
+    """An array as a chunk holds it, before it is compressed."""
+    if values.dtype.kind == "O":
+        return bytes(TEXT_CODEC.encode(values.ravel()))
+    return values.tobytes()
 
 
 def chunk_length(grid: Grid, shape: tuple[int, ...], replications: int) -> int:
@@ -104,7 +103,7 @@ class ChunkedArray:
 
     @property
     def fill(self) -> Any:
-        """What stands where nothing was written."""
+        """What a reader gets where nothing was written."""
         return {"i": 0, "O": "", "f": np.nan}[self.dtype.kind]
 
     def path(self, scenario: int, number: int) -> Path:
@@ -124,8 +123,18 @@ class ChunkedArray:
             yield Span(number, slice(low - first, high - first), slice(low - start, high - start))
 
     def blank(self) -> NDArray[Any]:
-        """A chunk of fill values; shape (settings, length, *shape)."""
-        return np.full((self.grid.settings, self.length, *self.shape), self.fill, self.dtype)
+        """A chunk in which nothing is written; shape (settings, length, *shape)."""
+        fill = UNWRITTEN if self.dtype.kind == "f" else self.fill
+        return np.full((self.grid.settings, self.length, *self.shape), fill, self.dtype)
+
+    def unwritten(self, values: NDArray[Any]) -> NDArray[np.bool_]:
+        """Where part of a chunk holds no output or message; shape (settings, replications)."""
+        if self.dtype.kind == "O":
+            return np.asarray(values == "")
+        if self.dtype.kind != "f" or not prod(self.shape):
+            return np.zeros(values.shape[:2], dtype=bool)
+        first = values.reshape(*values.shape[:2], -1)[:, :, 0]
+        return np.equal(first.view(np.uint64), _UNWRITTEN_BITS)
 
     def read(self, scenario: int, number: int) -> NDArray[Any]:
         """A chunk, which must exist and may be read-only; shape (settings, length, *shape)."""
@@ -141,15 +150,12 @@ class ChunkedArray:
             else:
                 flat = np.frombuffer(raw, self.dtype)
             return flat.reshape(self.grid.settings, self.length, *self.shape)
-        except (RuntimeError, ValueError, MemoryError, SystemError):
+        except UNREADABLE:
             raise DamagedChunkError(path, "damaged") from None
 
     def write(self, scenario: int, number: int, chunk: NDArray[Any]) -> None:
         """Replace a chunk."""
-        raw = chunk.ravel()
-        if self.dtype.kind == "O":
-            raw = TEXT_CODEC.encode(raw)
-        write_atomically(self.path(scenario, number), COMPRESSOR.encode(raw))
+        write_atomically(self.path(scenario, number), COMPRESSOR.encode(as_bytes(chunk)))
 
     def update(
         self, scenario: int, settings: NDArray[np.intp], start: int, values: NDArray[Any]

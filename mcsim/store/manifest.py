@@ -1,24 +1,25 @@
 """The manifest: a store's experiment, arrays and history, in the attributes of its root group."""
 
 import json
-import platform
+import math
 from dataclasses import dataclass, field
-from functools import cache
-from importlib import metadata
 from pathlib import Path
 from typing import Any, Self
 
-from mcsim._version import VERSION
-from mcsim.config import checks
+from mcsim.config import checks, map_leaves
 from mcsim.errors import InputError
-from mcsim.experiment import Experiment
+from mcsim.experiment import Experiment, grids_of
 from mcsim.outcome import Shapes
-from mcsim.store.chunks import MESSAGES, STATUS, write_atomically
+from mcsim.store.chunks import MESSAGES, STATUS
+from mcsim.store.history import History
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+ATTRIBUTES = ".zattrs"
+CONSOLIDATED = ".zmetadata"
 
-_ATTRIBUTES = ".zattrs"
-_PACKAGES = ("numpy", "scipy", "numba", "dask", "distributed", "xarray", "zarr", "hydra-core")
+# JSON has no infinity or NaN, so these are written as {"$number": "inf"}.
+_NUMBER = "$number"
+_DAMAGE = (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError, IndexError)
 
 
 @dataclass
@@ -33,6 +34,9 @@ class Manifest:
     finished: bool = False
     cpu_seconds: float = 0.0
     runs: list[dict[str, Any]] = field(default_factory=list)
+    summaries: dict[str, dict[str, dict[str, Any]]] = field(default_factory=dict)
+    history: History = field(default_factory=History)
+    format_version: int = FORMAT_VERSION
 
     def outputs(self, method: str) -> Shapes:
         """The shape of each output of a method; empty until a replication has succeeded."""
@@ -46,55 +50,92 @@ class Manifest:
         """The root group's attributes."""
         return {
             "format": "mcsim",
-            "format_version": FORMAT_VERSION,
+            "format_version": self.format_version,
             "seed": self.experiment.seed,
-            "versions": self.runs[-1]["versions"] if self.runs else package_versions(),
+            "versions": self.runs[-1]["versions"] if self.runs else {},
             **vars(self),
             "experiment": self.experiment.to_json(),
+            "history": self.history.to_json(),
         }
-
-    def write(self, store: Path) -> None:
-        """Replace the root group's attributes."""
-        text = json.dumps(self.attributes(), indent=1)
-        write_atomically(store / _ATTRIBUTES, text.encode(), sync=True)
 
     @classmethod
     def read(cls, store: Path) -> Self:
-        """Read and check the root group's attributes."""
+        """Read and check the root group's attributes, or else their copy."""
         if not store.exists():
             raise InputError(f"{store} does not exist")
         if not is_store(store):
             raise _not_a_store(store)
-        try:
-            stored = json.loads((store / _ATTRIBUTES).read_bytes())
-            _check_version(store, stored["format_version"])
-            fields = {name: stored[name] for name in cls.__dataclass_fields__}
-            manifest = cls(**{**fields, "experiment": Experiment.from_json(stored["experiment"])})
-            for method in manifest.experiment.methods:
-                for name in (method, *manifest.outputs(method)):
-                    checks.folder_name("a part of a store", name)
-        except InputError:
-            raise
-        except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
-            raise InputError(
-                f"{store / _ATTRIBUTES}, which describes the store, is damaged or missing"
-            ) from None
+        for file in (ATTRIBUTES, CONSOLIDATED):
+            try:
+                return cls._from_json(store, _attributes_in(store, file))
+            except InputError:
+                raise
+            except _DAMAGE:
+                continue
+        raise InputError(
+            f"{store / ATTRIBUTES}, which describes the store, is damaged or missing, and so is "
+            f"its copy in {CONSOLIDATED}"
+        )
+
+    @classmethod
+    def _from_json(cls, store: Path, stored: dict[str, Any]) -> Self:
+        _check_version(store, stored["format_version"])
+        experiment = Experiment.from_json(stored["experiment"])
+        if stored["format_version"] == 1:
+            cells = {method: grid.cells for method, grid in grids_of(experiment).items()}
+            history = History.of_format_1(cells, stored["versions"])
+            stored["summaries"] = {}
+        else:
+            history = History.from_json(stored["history"])
+        fields = {**stored, "experiment": experiment, "history": history}
+        manifest = cls(**{name: fields[name] for name in cls.__dataclass_fields__})
+        for method in experiment.methods:
+            summaries = manifest.summaries.get(method, ())
+            for name in (method, *manifest.outputs(method), *summaries):
+                checks.folder_name("a part of a store", name)
+        for axis in experiment.axes:
+            checks.folder_name("a part of a store", axis.name)
         return manifest
 
 
 def is_store(path: Path) -> bool:
     """Whether a folder is an mcsim store, of any version and however damaged."""
+    if any(path.glob(f"*/{STATUS}/.zarray")) and any(path.glob("*/replication/.zarray")):
+        return True
+    for file in (ATTRIBUTES, CONSOLIDATED):
+        try:
+            return bool(_attributes_in(path, file)["format"] == "mcsim")
+        except (OSError, *_DAMAGE):
+            continue
+    return False
+
+
+def to_json_text(content: Any) -> str:
+    """Text that any reader of JSON accepts."""
     try:
-        return bool(json.loads((path / _ATTRIBUTES).read_bytes())["format"] == "mcsim")
-    except (OSError, ValueError, KeyError, TypeError):
-        return any(path.glob(f"*/{STATUS}/.zarray")) and any(path.glob("*/replication/.zarray"))
+        return json.dumps(content, allow_nan=False)
+    except ValueError:
+        return json.dumps(map_leaves(content, _spell_number), allow_nan=False)
 
 
-@cache
-def package_versions() -> dict[str, str]:
-    """The versions that results may depend on."""
-    versions = {"mcsim": VERSION, "python": platform.python_version()}
-    return versions | {package: metadata.version(package) for package in _PACKAGES}
+def _attributes_in(store: Path, file: str) -> dict[str, Any]:
+    text = (store / file).read_text(encoding="utf-8")
+    content = json.loads(text, object_hook=_read_number if _NUMBER in text else None)
+    if file == CONSOLIDATED:
+        return dict(content["metadata"][ATTRIBUTES])
+    return dict(content)
+
+
+def _spell_number(value: Any) -> Any:
+    if isinstance(value, float) and not math.isfinite(value):
+        return {_NUMBER: str(value)}
+    return value
+
+
+def _read_number(mapping: dict[str, Any]) -> Any:
+    if list(mapping) == [_NUMBER]:
+        return float(mapping[_NUMBER])
+    return mapping
 
 
 def _not_a_store(path: Path) -> InputError:

@@ -15,7 +15,7 @@ from mcsim.config import Label
 from mcsim.errors import InputError
 from mcsim.experiment import Counts, Experiment, Grid, grids_of
 from mcsim.outcome import FAILED, PENDING, WARNED, as_index, succeeded
-from mcsim.store.chunks import MESSAGES, STATUS, ChunkedArray
+from mcsim.store.chunks import MESSAGES, STATUS, ChunkedArray, DamagedChunkError
 from mcsim.store.manifest import Manifest
 
 _READ_ATTEMPTS = 5
@@ -37,6 +37,11 @@ class Store:
     def open(cls, path: Path) -> Self:
         """Open a store for reading."""
         return cls(path, Manifest.read(path))
+
+    def mark_unfinished(self) -> None:
+        """Note in the manifest that the stored rejection frequencies are out of date."""
+        self.manifest.finished = False
+        self.manifest.summaries = {}
 
     def array(self, method: str, name: str) -> ChunkedArray:
         """One variable of one method."""
@@ -72,6 +77,9 @@ class Store:
                 if not keep.any():
                     continue
                 values = array.read(scenario, span.number)[source, span.in_chunk]
+                if (array.unwritten(values) & keep).any():
+                    path = array.path(scenario, span.number)
+                    raise DamagedChunkError(path, "older than the status that promises its values")
                 if not keep.all():
                     values = values.copy()
                     values[~keep] = array.fill

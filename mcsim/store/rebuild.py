@@ -1,24 +1,24 @@
-"""Making a store fit for a run: creating it, copying it into a larger one, mending lost chunks."""
+"""Building a store anew beside its place, with all that an old one holds, and swapping it in."""
 
 import shutil
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mcsim.experiment import Grid, grids_of
-from mcsim.outcome import PENDING, Shapes
+from mcsim.outcome import Shapes
 from mcsim.store import layout
-from mcsim.store.chunks import MESSAGES, STATUS, DamagedChunkError, chunk_length
-from mcsim.store.manifest import Manifest
-from mcsim.store.reader import Store, by_scenario, holds_data
+from mcsim.store.chunks import MESSAGES, STATUS, ChunkedArray, chunk_length
+from mcsim.store.files import beside, link_or_copy, rename, sync_to_disk
+from mcsim.store.generations import carry_users_files
+from mcsim.store.manifest import FORMAT_VERSION, Manifest
+from mcsim.store.reader import Store, by_scenario
 
-
-def beside(store: Path, purpose: str) -> Path:
-    """A hidden neighbour of a store, which exists only while a run does."""
-    return store.with_name(f".{store.name}.{purpose}")
+# A chunk that keeps its length need not be written again, so it may be this much off the best.
+_LENGTH_LEEWAY = 8
 
 
 def array_layouts(grid: Grid, shapes: Shapes, replications: int) -> dict[str, dict[str, Any]]:
@@ -30,24 +30,29 @@ def array_layouts(grid: Grid, shapes: Shapes, replications: int) -> dict[str, di
 
 
 def rebuild(path: Path, manifest: Manifest, old: Store | None) -> Store:
-    """Build a store beside `path` with all that `old` holds, and then swap it in."""
+    """Put a store at `path` that has the manifest's cells, and all that `old` holds of them."""
     arrays = {}
+    sources = {}
     for method, grid in grids_of(manifest.experiment).items():
-        shapes: Shapes = dict.fromkeys((STATUS, *MESSAGES), ())
+        arrays[method] = _layouts(grid, manifest.replications, old)
+        sources[method] = np.full(grid.cells, -1)
         if old and method in old.grids:
-            shapes.update(old.manifest.outputs(method))
-        arrays[method] = array_layouts(grid, shapes, manifest.replications)
-    new = Store(beside(path, "new"), replace(manifest, arrays=arrays, finished=False))
+            sources[method] = grid.locate_in(old.grids[method])
+    history = manifest.history.renumbered(sources)
+    manifest = replace(manifest, arrays=arrays, history=history, format_version=FORMAT_VERSION)
+    new = Store(beside(path, "new"), manifest)
+    new.mark_unfinished()
     try:
-        layout.create_groups(new)
+        layout.write_layout(new)
         for method in new.grids:
-            _write_pending(new, method)
-            if old and method in old.grids:
-                _copy_method(old, new, method)
+            _fill(new, method, old, sources[method])
         layout.publish(new)
         if path.exists():
-            path.rename(beside(path, "old"))
-        new.path.rename(path)
+            carry_users_files(path, new.path)
+            sync_to_disk([*new.path.rglob("*"), new.path])
+            rename(path, beside(path, "old"))
+        rename(new.path, path)
+        sync_to_disk([path.parent])
     finally:
         recover(path)
     return Store(path, new.manifest)
@@ -58,65 +63,57 @@ def recover(path: Path) -> None:
     new = beside(path, "new")
     old = beside(path, "old")
     if old.exists() and new.exists() and not path.exists():
-        old.rename(path)
+        rename(old, path)
     for leftover in (old, new):
         shutil.rmtree(leftover, ignore_errors=True)
 
 
-def repair(store: Store) -> list[Path]:
-    """Check every chunk, and mark what a lost one held as pending. Returns those that were lost."""
-    lost: list[Path] = []
-    for method, grid in store.grids.items():
-        for scenario in range(grid.scenarios):
-            lost.extend(_repair_scenario(store, method, scenario))
-    return lost
+def _layouts(grid: Grid, replications: int, old: Store | None) -> dict[str, dict[str, Any]]:
+    if not old or grid.method not in old.grids:
+        return array_layouts(grid, dict.fromkeys((STATUS, *MESSAGES), ()), replications)
+    layouts = {}
+    for name, before in old.manifest.arrays[grid.method].items():
+        best = chunk_length(grid, tuple(before["shape"]), replications)
+        layouts[name] = dict(before)
+        if not best / _LENGTH_LEEWAY <= before["chunk"] <= best * _LENGTH_LEEWAY:
+            layouts[name]["chunk"] = best
+    return layouts
 
 
-def _write_pending(store: Store, method: str) -> None:
-    """Every status chunk exists from the start, so that a missing one is known to be lost."""
-    status = store.array(method, STATUS)
-    for scenario in range(status.grid.scenarios):
-        for span in status.spans(0, store.manifest.replications):
-            status.write(scenario, span.number, status.blank())
-
-
-def _copy_method(old: Store, new: Store, method: str) -> None:
+def _fill(new: Store, method: str, old: Store | None, sources: NDArray[np.intp]) -> None:
+    """Give a method's arrays what the old store has. `sources` are the cells' places in that."""
     grid = new.grids[method]
-    sources = grid.locate_in(old.grids[method]).reshape(grid.scenarios, grid.settings)
-    for name in new.manifest.arrays[method]:
-        source = old.array(method, name)
-        target = new.array(method, name)
-        for scenario, old_cells in enumerate(sources):
-            for old_scenario, settings, old_settings in by_scenario(old_cells, source.grid):
-                for span in source.spans(0, old.manifest.replications):
-                    if source.path(old_scenario, span.number).exists():
-                        values = source.read(old_scenario, span.number)[old_settings, span.in_chunk]
-                        target.update(scenario, settings, span.in_run.start, values)
+    for scenario, old_cells in enumerate(sources.reshape(grid.scenarios, grid.settings)):
+        if old and old_cells.max() >= 0:
+            groups = list(by_scenario(old_cells, old.grids[method]))
+            for name in new.manifest.arrays[method]:
+                source = old.array(method, name)
+                _copy(source, new.array(method, name), scenario, groups, old.manifest.replications)
+        # Every status chunk exists from the start, so that a missing one is known to be lost.
+        status = new.array(method, STATUS)
+        for span in status.spans(0, new.manifest.replications):
+            if not status.path(scenario, span.number).exists():
+                status.write(scenario, span.number, status.blank())
 
 
-def _repair_scenario(store: Store, method: str, scenario: int) -> Iterator[Path]:
-    replications = store.manifest.replications
-    statuses = store.array(method, STATUS)
-    settings = np.arange(statuses.grid.settings)
-    status = np.zeros((len(settings), replications), dtype=np.int8)
-    for span in statuses.spans(0, replications):
-        try:
-            status[:, span.in_run] = statuses.read(scenario, span.number)[:, span.in_chunk]
-        except DamagedChunkError:
-            statuses.folder.mkdir(parents=True, exist_ok=True)
-            statuses.write(scenario, span.number, statuses.blank())
-            yield statuses.path(scenario, span.number)
-    for name in store.manifest.arrays[method].keys() - {STATUS}:
-        array = store.array(method, name)
-        for span in array.spans(0, replications):
-            path = array.path(scenario, span.number)
-            own_status = status[:, span.in_run]
-            held = holds_data(name, own_status)
-            try:
-                if held.any() or path.exists():
-                    array.read(scenario, span.number)
-            except DamagedChunkError:
-                own_status[held] = PENDING
-                statuses.update(scenario, settings, span.in_run.start, own_status)
-                path.unlink(missing_ok=True)
-                yield path
+def _copy(
+    source: ChunkedArray,
+    target: ChunkedArray,
+    scenario: int,
+    groups: list[tuple[int, NDArray[np.intp], NDArray[np.intp]]],
+    replications: int,
+) -> None:
+    """Copy one scenario of an array. A chunk that stays as it is gets a second name instead."""
+    for old_scenario, settings, old_settings in groups:
+        is_whole = len(settings) == target.grid.settings == source.grid.settings
+        is_unchanged = is_whole and source.length == target.length
+        is_unchanged = is_unchanged and np.array_equal(settings, old_settings)
+        for span in source.spans(0, replications):
+            path = source.path(old_scenario, span.number)
+            if not path.exists():
+                continue
+            if is_unchanged:
+                link_or_copy(path, target.path(scenario, span.number))
+            else:
+                values = source.read(old_scenario, span.number)[old_settings, span.in_chunk]
+                target.update(scenario, settings, span.in_run.start, values)

@@ -1,15 +1,66 @@
 """Whether a study may write to a store, and what of the store it can build on."""
 
 import os
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from mcsim.config import checks, owner_of
+from mcsim.config import Keep, owner_of
 from mcsim.errors import InputError, unknown
-from mcsim.experiment import ConflictError, Grid, grids_of, merge_experiments
-from mcsim.outcome import Shapes
+from mcsim.experiment import (
+    ConflictError,
+    Difference,
+    Experiment,
+    adopt_stored_forms,
+    grids_of,
+    merge_experiments,
+    replaced_objects,
+)
+from mcsim.provenance import stored_in_format_1
 from mcsim.store.manifest import Manifest, is_store
-from mcsim.store.reader import Store, output_dims
+from mcsim.store.names import check_output_names
+from mcsim.store.reader import Store
+
+
+class RefusalError(InputError):
+    """A store holds results with which the requested ones must not be mixed."""
+
+    def __init__(self, path: Path, conflict: ConflictError, *, may_keep: bool) -> None:
+        remedies = []
+        if may_keep:
+            remedies.append("if the numbers are the same, go on with keep=true, which checks that")
+        if conflict.methods:
+            owners = ",".join(map(owner_of, conflict.methods))
+            if len(conflict.methods) > 1:
+                owners = f"'[{owners}]'"
+            remedies.append(f"run only that again with overwrite={owners}")
+        remedies.append("choose another out")
+        advice = f"{'; '.join(remedies)}; or start afresh with overwrite=true"
+        super().__init__(f"{path} holds another study: {conflict}. {advice[0].upper()}{advice[1:]}")
+
+
+@dataclass(frozen=True)
+class Reuse:
+    """How a request fits into what is stored.
+
+    Attributes
+    ----------
+    old
+        The store less what is to be overwritten; None if there is nothing to build on.
+    manifest
+        Of a store with the cells of both.
+    experiment
+        The requested one, with its values in the forms by which the store knows them.
+    replaced
+        The stored methods that are to be overwritten.
+    assumed
+        The parameters that are other objects than before, and are taken to act alike.
+    """
+
+    old: Store | None
+    manifest: Manifest
+    experiment: Experiment
+    replaced: frozenset[str] = frozenset()
+    assumed: tuple[Difference, ...] = ()
 
 
 def check_writable(folder: Path) -> None:
@@ -22,71 +73,56 @@ def check_writable(folder: Path) -> None:
 
 
 def reusable(
-    path: Path, requested: Manifest, *, overwrite: bool | frozenset[str]
-) -> tuple[Store | None, Manifest]:
-    """What of an existing store a run can build on, and the manifest that holds it and the rest."""
+    path: Path, requested: Manifest, *, overwrite: bool | frozenset[str], keep: Keep = False
+) -> Reuse:
+    """What of an existing store a run can build on. Nothing is changed."""
+    afresh = Reuse(None, requested, requested.experiment)
     if not path.exists() or (path.is_dir() and not any(path.iterdir())):
-        return None, requested
+        return afresh
     if not is_store(path):
         raise InputError(f"{path} exists and is not an mcsim store; choose another out")
     if overwrite is True:
-        return None, requested
+        return replace(afresh, replaced=frozenset(requested.experiment.methods))
     stored = Manifest.read(path)
-    dropped = _dropped_methods(stored, requested, overwrite or frozenset())
+    for method in overwrite or ():
+        if method not in stored.experiment.methods and method not in requested.experiment.methods:
+            raise unknown("method", method, stored.experiment.methods, "overwrite")
+    replaced = frozenset(overwrite or ()).intersection(stored.experiment.methods)
+    # A method that never succeeded has nothing to mix with, so it may be mended and run again.
+    dropped = {name for name in stored.experiment.methods if not stored.outputs(name)} | replaced
     if dropped >= set(stored.experiment.methods):
-        return None, requested
-    old = Store(path, replace(stored, experiment=stored.experiment.without(dropped)))
+        return replace(afresh, replaced=replaced)
+    if dropped:
+        experiment = stored.experiment.without(dropped)
+        stored = replace(stored, experiment=experiment, history=stored.history.without(dropped))
+    return replace(_build_on(Store(path, stored), requested, keep), replaced=replaced)
+
+
+def _build_on(old: Store, requested: Manifest, keep: Keep) -> Reuse:
+    stored = old.manifest
+    aliases = stored.history.aliases
+    is_from_format_1 = any(not origin.code for origin in stored.history.origins.values())
+    former = stored_in_format_1 if is_from_format_1 else None
+    experiment = adopt_stored_forms(requested.experiment, stored.experiment, aliases, former)
+    others, assumed = replaced_objects(experiment, stored.experiment)
+    if keep and others:
+        aliases.update(others)
+        experiment = adopt_stored_forms(experiment, stored.experiment, aliases, None)
     try:
-        experiment = merge_experiments(old.manifest.experiment, requested.experiment)
+        merged = merge_experiments(stored.experiment, experiment)
     except ConflictError as conflict:
-        raise _refusal(path, conflict) from None
+        raise RefusalError(old.path, conflict, may_keep=bool(others) and not keep) from None
+
     replications = max(stored.replications, requested.replications)
-    for method, grid in grids_of(experiment).items():
+    for method, grid in grids_of(merged).items():
         grid.check_size(replications)
         if method in old.grids:
             check_output_names(grid, stored.outputs(method))
-    return old, replace(
+    manifest = replace(
         stored,
-        experiment=experiment,
+        experiment=merged,
         replications=replications,
         config=requested.config,
         study_folder=requested.study_folder,
     )
-
-
-def check_output_names(grid: Grid, shapes: Shapes) -> None:
-    """Refuse an output whose name a group of the store cannot hold."""
-    dims = {axis.name for axis in grid.experiment.axes}
-    for name, shape in shapes.items():
-        dims.update(output_dims(name, shape))
-    for name in shapes:
-        checks.folder_name(f"an output of methods.{grid.method}", name)
-        if name in dims:
-            taken_by = "a dimension of the study"
-        elif name in checks.RESERVED:
-            taken_by = "something that a store holds"
-        else:
-            continue
-        raise InputError(
-            f"methods.{grid.method}: the output {name!r} has the name of {taken_by}; rename it"
-        )
-
-
-def _dropped_methods(stored: Manifest, requested: Manifest, overwrite: frozenset[str]) -> set[str]:
-    for method in overwrite:
-        if method not in stored.experiment.methods and method not in requested.experiment.methods:
-            raise unknown("method", method, stored.experiment.methods, "overwrite")
-    # A method that never succeeded has nothing to mix with, so it may be mended and run again.
-    barren = {method for method in stored.experiment.methods if not stored.outputs(method)}
-    return barren | overwrite
-
-
-def _refusal(path: Path, conflict: ConflictError) -> InputError:
-    remedies = "Choose another out, "
-    if conflict.methods:
-        owners = ",".join(map(owner_of, conflict.methods))
-        if len(conflict.methods) > 1:
-            owners = f"[{owners}]"
-        remedies += f"run only that again with overwrite={owners}, "
-    remedies += "or discard the whole store with overwrite=true"
-    return InputError(f"{path} holds another study: {conflict}. {remedies}")
+    return Reuse(old, manifest, experiment, assumed=tuple(assumed) if keep else ())

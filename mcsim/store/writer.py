@@ -1,5 +1,6 @@
-"""The one writer of a store: it opens or extends the store for a study, and adds results."""
+"""The one writer of a store: it makes room for a study's cells, and adds results."""
 
+import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -9,41 +10,46 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from filelock import FileLock, Timeout
 from numpy.typing import NDArray
 
 from mcsim.errors import InputError, McsimError
 from mcsim.experiment import Axis
-from mcsim.outcome import Outcome, Shapes, as_index, describe_change
+from mcsim.outcome import Outcome, Shapes, as_index, describe_change, succeeded
 from mcsim.store import layout
-from mcsim.store.chunks import MESSAGES, STATUS
-from mcsim.store.manifest import Manifest, package_versions
+from mcsim.store.chunks import MESSAGES, STATUS, UNWRITTEN
+from mcsim.store.files import PARTIAL
+from mcsim.store.generations import settle_succession, succeed, successor_of
+from mcsim.store.lock import locked
+from mcsim.store.manifest import FORMAT_VERSION, Manifest
+from mcsim.store.names import check_folders, check_output_names
 from mcsim.store.reader import Store, by_scenario
-from mcsim.store.rebuild import array_layouts, beside, rebuild, recover, repair
-from mcsim.store.reuse import check_output_names, reusable
+from mcsim.store.rebuild import array_layouts, rebuild, recover
+from mcsim.store.reuse import Reuse
+
+# The manifest is written at most this often during a run, since it may be large.
+_SECONDS_BETWEEN_SAVES = 10.0
 
 
 @contextmanager
-def open_writer(
-    path: Path, requested: Manifest, *, overwrite: bool | frozenset[str]
-) -> Iterator["Writer"]:
-    """Lock a store and make it hold every cell that is requested."""
-    if path.is_symlink():
-        path = path.resolve()
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"out: cannot write to {path.parent}: {error.strerror}") from None
-    with _locked(path):
-        with _explaining_failed_writes(path):
+def sole_access(path: Path) -> Iterator[None]:
+    """Lock a store, and clear up before and after: a crash may have left a swap half done."""
+    with locked(path):
+        with explaining_failed_writes(path):
             recover(path)
-            writer = Writer(path, *reusable(path, requested, overwrite=overwrite))
+            settle_succession(path)
         try:
-            yield writer
-        except BaseException:
+            yield
+        finally:
             with suppress(OSError):
-                writer.record_cost()
-            raise
+                settle_succession(path)
+
+
+def end_overwrite(path: Path) -> None:
+    """Note that the command which overwrote a store has ended, so that it is not resumed."""
+    with sole_access(path), explaining_failed_writes(path):
+        store = Store.open(path)
+        store.manifest.history.replacing = False
+        layout.publish(store)
 
 
 class Writer:
@@ -51,19 +57,29 @@ class Writer:
 
     Attributes
     ----------
-    repaired
-        The chunks that were found damaged or missing, whose replications are pending again.
+    store
+        Where results go. While an overwrite has none yet, that is the store's successor.
+    set_aside
+        Where an overwrite has put the results before it, once it has.
     """
 
-    def __init__(self, path: Path, old: Store | None, manifest: Manifest) -> None:
-        self.repaired = repair(old) if old else []
+    def __init__(self, path: Path, reuse: Reuse) -> None:
+        self.set_aside: Path | None = None
+        self._path = path
         self._run: dict[str, Any] | None = None
-        self._cpu_seconds = 0.0
-        if old and not self.repaired and _same_layout(old.manifest, manifest):
-            unchanged = old.manifest.config == manifest.config
-            self.store = Store(path, replace(manifest, finished=manifest.finished and unchanged))
-        else:
-            self.store = rebuild(path, manifest, old)
+        self._saved_at = -_SECONDS_BETWEEN_SAVES
+        self._awaited = set(reuse.replaced).intersection(reuse.experiment.methods)
+        old = reuse.old
+        manifest = reuse.manifest
+        outputs = {method: old.manifest.outputs(method) for method in old.grids} if old else {}
+        with explaining_failed_writes(path):
+            check_folders(path, manifest.experiment, outputs)
+            if old and not reuse.replaced and _same_layout(old.manifest, manifest):
+                self.store = Store(path, manifest)
+                if not old.manifest.finished or old.manifest.config != manifest.config:
+                    self.store.mark_unfinished()
+            else:
+                self.store = rebuild(successor_of(path) if reuse.replaced else path, manifest, old)
 
     def extend(self, replications: int) -> None:
         """Make room for more replications."""
@@ -71,15 +87,15 @@ class Writer:
             for grid in self.store.grids.values():
                 grid.check_size(replications)
             manifest = replace(self.store.manifest, replications=replications)
-            with _explaining_failed_writes(self.store.path):
+            with explaining_failed_writes(self._path):
                 self.store = rebuild(self.store.path, manifest, self.store)
 
     def write(self, method: str, cells: NDArray[np.intp], start: int, outcome: Outcome) -> None:
         """Store an outcome, whose settings are the given cells of the store's grid."""
-        with _explaining_failed_writes(self.store.path):
-            self._begin()
+        with explaining_failed_writes(self._path):
             self._check_outputs(method, outcome.shapes)
-            variables = {**outcome.values, **_message_arrays(outcome), STATUS: outcome.status}
+            variables = {**_value_arrays(outcome), **_message_arrays(outcome)}
+            variables[STATUS] = outcome.status
             stop = start + outcome.status.shape[1]
             for scenario, positions, settings in by_scenario(cells, self.store.grids[method]):
                 for name in set(MESSAGES).difference(variables):  # left by an earlier attempt
@@ -87,38 +103,54 @@ class Writer:
                 own = as_index(positions)
                 for name, values in variables.items():
                     self.store.array(method, name).update(scenario, settings, start, values[own])
+            if outcome.values:
+                self._awaited.discard(method)
+            if not self._awaited:
+                self._take_place()
 
-    def charge(self, cpu_seconds: float) -> None:
-        """Count CPU time that the design and the methods took."""
-        self._cpu_seconds += cpu_seconds
+    def charge(self, cpu_seconds: float, seconds: float, replications: int) -> None:
+        """Count the cost of results that are about to be written."""
+        manifest = self.store.manifest
+        if self._run is None:
+            started = datetime.now(UTC).isoformat(timespec="seconds")
+            self._run = {"started": started, "cpu_seconds": 0.0, "seconds": 0.0, "replications": 0}
+            manifest.runs.append(self._run)
+            self._saved_at = -_SECONDS_BETWEEN_SAVES
+            self.store.mark_unfinished()
+        self._run["versions"] = manifest.history.origins[max(manifest.history.origins)].versions
+        self._run["cpu_seconds"] = round(self._run["cpu_seconds"] + cpu_seconds, 6)
+        self._run["seconds"] = round(self._run["seconds"] + seconds, 6)
+        self._run["replications"] += replications
+        manifest.cpu_seconds = round(manifest.cpu_seconds + cpu_seconds, 6)
+        if time.monotonic() - self._saved_at >= _SECONDS_BETWEEN_SAVES:
+            self.save()
 
-    def record_cost(self) -> None:
-        """Write the CPU time that has been counted."""
-        if self._run is not None:
-            self._run["cpu_seconds"] = round(self._cpu_seconds, 6)
-            manifest = self.store.manifest
-            manifest.cpu_seconds = round(sum(run["cpu_seconds"] for run in manifest.runs), 6)
-            manifest.write(self.store.path)
+    def save(self) -> None:
+        """Write the manifest as it stands."""
+        with explaining_failed_writes(self._path):
+            layout.publish(self.store)
+        self._saved_at = time.monotonic()
 
     def finish(self, summaries: Mapping[str, xr.Dataset]) -> None:
         """Write each method's rejection frequencies, and mark the store as finished."""
-        store = self.store
-        with _explaining_failed_writes(store.path):
-            store.manifest.finished = False
-            store.manifest.write(store.path)
-            self.record_cost()
+        self.save()
+        with explaining_failed_writes(self._path):
+            self._take_place()
+            store = self.store
             for method, summary in summaries.items():
                 layout.write_summary(store, method, summary)
+            for depth in ("*/", "*/*/"):
+                for left_by_a_crash in store.path.glob(depth + PARTIAL):
+                    left_by_a_crash.unlink()
+            layout.write_layout(store)
             store.manifest.finished = True
-            layout.publish(store)
+        self.save()
 
-    def _begin(self) -> None:
-        if self._run is None:
-            started = datetime.now(UTC).isoformat(timespec="seconds")
-            self._run = {"started": started, "versions": package_versions(), "cpu_seconds": 0.0}
-            self.store.manifest.runs.append(self._run)
-            self.store.manifest.finished = False
-            self.store.manifest.write(self.store.path)
+    def _take_place(self) -> None:
+        """If this is a successor, set the store aside and become it."""
+        if self.store.path != self._path:
+            self.set_aside = succeed(self._path)
+            self.store = Store(self._path, self.store.manifest)
 
     def _check_outputs(self, method: str, shapes: Shapes) -> None:
         store = self.store
@@ -129,25 +161,47 @@ class Writer:
             raise InputError(f"methods.{method}: {describe_change(known, shapes)}")
         grid = store.grids[method]
         check_output_names(grid, shapes)
+        check_folders(self._path, store.manifest.experiment, {method: shapes})
         store.manifest.arrays[method] |= array_layouts(grid, shapes, store.manifest.replications)
-        try:
-            layout.create_arrays(store, method, shapes)
-        except BaseException:
-            for name in shapes:
-                del store.manifest.arrays[method][name]
-            raise
-        layout.publish(store)
+        # The manifest goes first, so that a crash leaves no folder that seems to be the user's.
+        self.save()
+        layout.write_layout(store, [method])
+
+
+@contextmanager
+def explaining_failed_writes(path: Path) -> Iterator[None]:
+    """Turn an error of the disk into a message that says what to do."""
+    try:
+        yield
+    except OSError as error:
+        raise McsimError(
+            f"cannot write {path}: {error.strerror or error}. What was stored is safe; "
+            "once that is mended, the same command resumes"
+        ) from error
 
 
 def _same_layout(old: Manifest, new: Manifest) -> bool:
     """Whether the arrays on disk have a place for every cell and replication, and no others."""
     return (
-        set(old.arrays) == set(old.experiment.methods)
+        old.format_version == FORMAT_VERSION
+        and set(old.arrays) == set(old.experiment.methods)
         and list(old.experiment.methods) == list(new.experiment.methods)
         and list(map(Axis.to_json, old.experiment.axes))
         == list(map(Axis.to_json, new.experiment.axes))
         and old.replications == new.replications
     )
+
+
+def _value_arrays(outcome: Outcome) -> dict[str, NDArray[np.float64]]:
+    """The outputs, in which a failed replication stays unwritten."""
+    failed = ~succeeded(outcome.status)
+    if not failed.any():
+        return outcome.values
+    arrays = {}
+    for name, values in outcome.values.items():
+        arrays[name] = values.copy()
+        arrays[name][failed] = UNWRITTEN
+    return arrays
 
 
 def _message_arrays(outcome: Outcome) -> dict[str, NDArray[Any]]:
@@ -158,39 +212,3 @@ def _message_arrays(outcome: Outcome) -> dict[str, NDArray[Any]]:
             for place, message in messages.items():
                 arrays[name][place] = message
     return arrays
-
-
-@contextmanager
-def _explaining_failed_writes(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise McsimError(
-            f"cannot write {path}: {error.strerror or error}. What was stored is safe; "
-            "once that is mended, the same command resumes"
-        ) from error
-
-
-@contextmanager
-def _locked(store: Path) -> Iterator[None]:
-    """Hold the operating system's lock, which ends with the process and so is never stale."""
-    path = beside(store, "lock")
-    lock = FileLock(path, timeout=0)
-    try:
-        path.touch()  # filelock would take some failures to make the file for a held lock
-        lock.acquire()
-        while not path.exists():  # the run before removed the file just as we opened it
-            lock.release()
-            lock.acquire()
-    except Timeout:
-        raise InputError(
-            f"another run is writing {store}; wait for it to end, or choose another out"
-        ) from None
-    except OSError as error:
-        raise InputError(f"out: cannot write to {store.parent}: {error.strerror}") from None
-    try:
-        yield
-    finally:
-        with suppress(OSError):
-            path.unlink()
-        lock.release()

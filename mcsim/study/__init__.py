@@ -5,8 +5,9 @@ plots. `load_study` makes one from a file and overrides, and `restore_study` fro
 """
 
 from mcsim.study.load import StudySource, load_study
+from mcsim.study.present import present_of
 from mcsim.study.restore import restore_study
-from mcsim.study.study import STUDY_KEYS, Study, initial_counts, keys_of, within
+from mcsim.study.study import STUDY_KEYS, Study, initial_counts, keys_of, with_experiment, within
 
 __all__ = [
     "STUDY_KEYS",
@@ -15,6 +16,8 @@ __all__ = [
     "initial_counts",
     "keys_of",
     "load_study",
+    "present_of",
     "restore_study",
+    "with_experiment",
     "within",
 ]

@@ -1,29 +1,31 @@
 """From a stored experiment back to a study that can be run, for a replay."""
 
-import re
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from mcsim.config import DESIGN, TARGET, identity, importing_from, owner_of, same_code
+from mcsim.config import DESIGN, TARGET, identity, importing_from, owner_of, stand_ins
 from mcsim.errors import InputError, McsimWarning
-from mcsim.experiment import Experiment, sampling_keys
+from mcsim.experiment import Experiment, adopt_stored_forms, sampling_keys
+from mcsim.provenance import stored_in_format_1
+from mcsim.store import Manifest
+from mcsim.study.present import present_of
 from mcsim.study.study import Study, study_in_folder
-
-# What a store holds in the place of a function or another object.
-_STAND_IN = re.compile(r".+#[0-9a-f]{8}")
 
 
 def restore_study(
-    stored: Experiment, methods: Sequence[str], folder: Path | None, given: Study | None
+    manifest: Manifest, methods: Sequence[str], folder: Path | None, given: Study | None
 ) -> Study:
     """The study of some stored methods, with its functions from `given` or imported by name."""
+    stored = manifest.experiment
+    history = manifest.history
     experiment = stored.without(set(stored.methods) - set(methods))
     originals = {}
     if given is not None:
         folder = given.folder
-        originals = _values_by_identity(given.experiment)
+        adopted = adopt_stored_forms(given.experiment, stored, history.aliases, stored_in_format_1)
+        originals = _values_by_identity(adopted)
     elif folder is None or not folder.is_dir():
         folder = Path.cwd()
 
@@ -40,11 +42,11 @@ def restore_study(
             keys["cases"][axis.name] = dict(zip(axis.labels, points, strict=True))
     with importing_from(folder, afresh=given is None):
         study = study_in_folder(keys, folder, None)
-
-    for owner, component in study.experiment.components.items():
-        if not same_code(component.fingerprint, experiment.components[owner].fingerprint):
-            message = f"{component.target} has been edited since the run"
-            warnings.warn(message, McsimWarning, stacklevel=2)
+        present = present_of(study)
+        for owner in study.signatures:
+            for number in history.latest(owner):
+                for edit in present.edits(owner, history.origins[number]):
+                    warnings.warn(f"{edit} since the run", McsimWarning, stacklevel=2)
     return study
 
 
@@ -68,9 +70,9 @@ def _revive(stored: Mapping[str, Any], originals: Mapping[str, Any]) -> dict[str
     """Stored values, with the study's own arrays and objects in the place of what JSON holds."""
     revived = dict(stored)
     for name, value in stored.items():
-        if isinstance(value, str | list) and identity(value) in originals:
+        if isinstance(value, str | list | dict) and identity(value) in originals:
             revived[name] = originals[identity(value)]
-        elif isinstance(value, str) and _STAND_IN.fullmatch(value):
+        elif stand_ins(value):
             raise InputError(f"a store cannot hold the parameter {value}; pass the study as well")
     return revived
 

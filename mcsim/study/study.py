@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import KW_ONLY, dataclass, field, fields
 from pathlib import Path
 from typing import Any
@@ -113,6 +114,13 @@ def study_in_folder(keys: Mapping[str, Any], folder: Path | None, source: str | 
     study = Study(**keys)
     _set(study, folder=folder, source=source)
     return study
+
+
+def with_experiment(study: Study, experiment: Experiment) -> Study:
+    """The study with an equivalent experiment in the place of its own."""
+    changed = copy(study)
+    _set(changed, experiment=experiment)
+    return changed
 
 
 @contextmanager

@@ -8,9 +8,9 @@ from mcsim.config import label_text
 from mcsim.engine import Block, Plan, SerialExecutor, expected_workers, make_plan
 from mcsim.experiment import Axis, grids_of
 from mcsim.report import Progress, duration
-from mcsim.store import reusable
 from mcsim.study import initial_counts, within
 from mcsim.workflow.job import Job
+from mcsim.workflow.opening import continuation_of
 
 _PILOT_CELLS = 32
 _PILOT_SECONDS = 1.0
@@ -22,8 +22,12 @@ def forecast(job: Job, progress: Progress) -> str:
     """The cells, what is stored of them, and a forecast from a short pilot in this process."""
     study = job.study
     counts = initial_counts(study)
-    store, _ = reusable(job.path, job.manifest(), overwrite=job.options.overwrite)
-    missing = job.missing(store, counts)
+    with within(study):
+        continuation = continuation_of(job, job.present())
+        continuation.refuse_edits()
+    job = continuation.job
+    study = job.study
+    missing = job.missing(continuation.reuse.old, counts)
     lines = [f"{study.name}: dry run for {job.path}"]
     for method, grid in grids_of(study.experiment).items():
         left = int(missing[method].sum())

@@ -1,6 +1,6 @@
 """A job: a study, the options of its run and the path of its store, and what is left of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -12,8 +12,9 @@ from mcsim.engine import Functions
 from mcsim.errors import InputError
 from mcsim.experiment import Counts, grids_of
 from mcsim.outcome import FAILED, PENDING
-from mcsim.store import Manifest, Store, check_writable, reusable
-from mcsim.study import Study, initial_counts, within
+from mcsim.provenance import Present
+from mcsim.store import Manifest, Reuse, Store, check_writable, reusable
+from mcsim.study import Study, initial_counts, present_of, with_experiment, within
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,32 @@ class Job:
     def functions(self) -> Functions:
         """The study's design and methods, as the engine takes them."""
         return Functions.of(self.study.signatures, self.study.batch_size)
+
+    @property
+    def store_path(self) -> Path:
+        """The store's path, or that of the folder to which it is a link."""
+        if self.path.is_symlink():
+            return self.path.resolve()
+        return self.path
+
+    def present(self) -> Present:
+        """The study's code, files and packages as they are now. Workers get just this code."""
+        present = present_of(self.study)
+        self.functions.sources.update(present.sources)
+        return present
+
+    def reuse(self, *, resuming: bool = False) -> Reuse:
+        """What of the store the run can build on; all of it, if an overwrite is `resuming`."""
+        overwrite = False if resuming else self.options.overwrite
+        return reusable(
+            self.store_path, self.manifest(), overwrite=overwrite, keep=self.options.keep
+        )
+
+    def in_forms_of(self, reuse: Reuse) -> "Job":
+        """The job with its values in the forms by which the store knows them."""
+        job = replace(self, study=with_experiment(self.study, reuse.experiment))
+        job.functions.sources.update(self.functions.sources)
+        return job
 
     def manifest(self) -> Manifest:
         """What a new store of this study would say of itself."""
@@ -44,7 +71,7 @@ class Job:
             self.study.presentation.check_has_truth()
             if not any(map(np.any, initial_counts(self.study).values())):
                 raise InputError("exclude leaves no cell to run")
-        reusable(self.path, self.manifest(), overwrite=self.options.overwrite)
+            self.reuse()
 
     def missing(
         self, store: Store | None, counts: Counts, tried: Counts | None = None

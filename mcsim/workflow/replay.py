@@ -71,7 +71,7 @@ def replay(path: Path, selection: Mapping[str, Any], source: StudySource | None)
     if source is not None:
         given, _ = load_study(source, [])
     folder = Path(manifest.study_folder) if manifest.study_folder else None
-    study = restore_study(manifest.experiment, list(wanted), folder, given)
+    study = restore_study(manifest, list(wanted), folder, given)
     return _run(study, store, wanted, replication)
 
 

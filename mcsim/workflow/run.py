@@ -1,39 +1,38 @@
 """Running a study, from its file to its results.
 
-`run_study` loads the study and checks it. `simulate` then opens the store and computes rounds of
-replications: one, unless `precision` asks for more. A round finds what the store lacks, plans
-blocks, hands them to the engine, and writes each outcome as it comes back.
+`run_study` loads the study and checks it. `simulate` then makes sure that the store may be
+continued, and computes rounds of replications: one, unless `precision` asks for more. A round finds
+what the store lacks, plans blocks, hands them to the engine, and writes each outcome as it comes.
 """
 
 import time
 from collections.abc import Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+import xarray as xr
+
 from mcsim.analysis import Results, find_problems, rejections
-from mcsim.config import DESIGN, Override, owner_of
-from mcsim.engine import Block, Dispatcher, Plan, make_plan
-from mcsim.errors import InputError, McsimError
+from mcsim.config import Override
+from mcsim.engine import Block, BlockResult, Dispatcher, make_plan
+from mcsim.errors import McsimError
 from mcsim.experiment import Counts, grids_of
-from mcsim.outcome import Failure, Outcome
+from mcsim.provenance import Present
 from mcsim.report import Progress, duration
-from mcsim.store import Writer, open_writer
+from mcsim.store import DamagedChunkError, Writer, repair_results, sole_access
 from mcsim.study import Study, StudySource, initial_counts, load_study, within
 from mcsim.text import one_line
 from mcsim.workflow.dry_run import forecast
+from mcsim.workflow.early_stop import EarlyStop
 from mcsim.workflow.job import Job, most_replications
+from mcsim.workflow.opening import open_store, report_lost
 from mcsim.workflow.precision import next_counts
+from mcsim.workflow.randomness import RandomnessWarnings, with_repeats
 
 _PROBLEMS_SHOWN = 10
 _PROBLEM_VERBS = {"error": "failed", "warning": "warned", "output": "gave a bad output"}
-_FAILURES_TO_STOP = 20
-# A method may rightly fail in some design cells, so this many are tried first, if there are.
-_DESIGN_CELLS_TO_TRY = 100
-_GLOBAL_GENERATOR = (
-    "A design or method used NumPy's global generator (np.random.normal, np.random.seed, or SciPy "
-    "without random_state=rng). Such draws cannot be reproduced, and may repeat; draw from rng."
-)
 
 
 def run_study(
@@ -52,21 +51,18 @@ def run_study(
 
 def simulate(job: Job, dispatcher: Dispatcher, progress: Progress) -> Results:
     """Compute what the store lacks, and return the results of the study's own cells."""
-    study = job.study
     started = time.perf_counter()
-    with (
-        within(study),
-        open_writer(job.path, job.manifest(), overwrite=job.options.overwrite) as writer,
-    ):
-        for chunk in writer.repaired:
-            progress.warn(f"The chunk {chunk} was damaged or missing; what it held is run again.")
-        rounds = _Rounds(job, writer, dispatcher, progress)
-        counts = rounds.run_all()
-        if not writer.store.manifest.finished:
-            pvalues = writer.store.datasets(variables=rejections.NEEDED_OUTPUTS)
-            writer.finish(rejections.summarise(pvalues, study.presentation))
-        datasets = writer.store.datasets(study.experiment, counts)
+    with within(job.study), sole_access(job.store_path):
+        job, present, writer = open_store(job, dispatcher, progress)
+        rounds = _Rounds(job, present, writer, dispatcher, progress)
+        try:
+            datasets = rounds.run_to_the_end()
+        except BaseException:
+            with suppress(McsimError):
+                writer.save()
+            raise
 
+    study = job.study
     done = "nothing left to run"
     if rounds.computed:
         done = f"ran {rounds.computed:,} replications in {duration(time.perf_counter() - started)}"
@@ -95,12 +91,26 @@ class _Rounds:
     """One study's rounds of replications, and how many they have computed."""
 
     job: Job
+    present: Present
     writer: Writer
     dispatcher: Dispatcher
     progress: Progress
     computed: int = 0
+    _randomness: RandomnessWarnings = field(init=False)
+    _has_named_aside: bool = False
 
-    def run_all(self) -> Counts:
+    def __post_init__(self) -> None:
+        self._randomness = RandomnessWarnings(self.job.study)
+
+    def run_to_the_end(self) -> dict[str, xr.Dataset]:
+        """Run every round and finish the store; return the study's cells."""
+        try:
+            return self._finish(self._run_all())
+        except DamagedChunkError:  # something else has tampered with the store meanwhile
+            report_lost(repair_results(self.writer.store), self.progress)
+            return self._finish(self._run_all())
+
+    def _run_all(self) -> Counts:
         """Run rounds until each cell is as precise as asked; return the counts reached."""
         study = self.job.study
         counts = initial_counts(study)
@@ -110,7 +120,19 @@ class _Rounds:
         while more := next_counts(study, self.writer.store, counts, self.progress):
             self._run_round(more, counts)
             counts = more
+        if self.computed and any(
+            map(np.any, self.job.missing(self.writer.store, counts, counts).values())
+        ):
+            self._run_round(counts, counts)  # a chunk of the status was lost meanwhile
         return counts
+
+    def _finish(self, counts: Counts) -> dict[str, xr.Dataset]:
+        study = self.job.study
+        if not self.writer.store.manifest.finished:
+            pvalues = self.writer.store.datasets(variables=rejections.NEEDED_OUTPUTS)
+            self.writer.finish(rejections.summarise(pvalues, study.presentation))
+            self._name_what_is_set_aside()
+        return self.writer.store.datasets(study.experiment, counts)
 
     def _run_round(self, counts: Counts, tried: Counts | None) -> None:
         job = self.job
@@ -123,71 +145,35 @@ class _Rounds:
         for method, grid in grids_of(study.experiment).items():
             stored_cells[method] = grid.locate_in(store.grids[method])
         unproven = [method for method in study.methods if not store.manifest.outputs(method)]
-        early_stop = _EarlyStop(plan, unproven)
+        plan = with_repeats(plan, grid, store.manifest.history, unproven)
+        early_stop = EarlyStop(plan, unproven)
         with (
             self.progress.stage(study.name, plan.replications),
             closing(self.dispatcher.run(job.functions, plan.blocks, job.options)) as results,
         ):
             for block, result in results:
-                self.writer.charge(result.cpu_seconds)
-                if result.used_global_generator:
-                    self.progress.warn_once(_GLOBAL_GENERATOR)
+                self._record(plan.design_cells[block.kind], block, result)
                 for method, outcome in result.outcomes.items():
                     rejections.check_levels(study.presentation, outcome.values.get("pvalue_cut"))
                     cells = stored_cells[method][plan.cells[block.kind][method]]
                     self.writer.write(method, cells, block.start, outcome)
                     early_stop.see(method, block, outcome)
+                self._name_what_is_set_aside()
         early_stop.finish()
         self.computed += plan.replications
 
+    def _record(self, design_cell: str, block: Block, result: BlockResult) -> None:
+        """Keep what a later run needs to check this one."""
+        history = self.writer.store.manifest.history
+        self.present.add_use(result.files, result.versions)
+        history.add_samples(design_cell, result.samples)
+        self._randomness.see(result, history)
+        self.writer.charge(result.cpu_seconds, result.seconds, result.stop - block.start)
 
-@dataclass
-class _Failures:
-    """The failures so far of a method that has had no success."""
-
-    kinds_to_try: int
-    kinds_tried: set[int] = field(default_factory=set)
-    count: int = 0
-    first: Failure | None = None
-
-
-class _EarlyStop:
-    """Stops a run in which a method has only ever failed."""
-
-    def __init__(self, plan: Plan, unproven: list[str]) -> None:
-        self._watched = {}
-        for method in unproven:
-            kinds = sum(method in cells for cells in plan.cells)
-            self._watched[method] = _Failures(min(kinds, _DESIGN_CELLS_TO_TRY))
-
-    def see(self, method: str, block: Block, outcome: Outcome) -> None:
-        """Count an outcome; raise once enough has failed."""
-        if outcome.values:
-            self._watched.pop(method, None)
-        if method not in self._watched:
-            return
-        failures = self._watched[method]
-        failures.kinds_tried.add(block.kind)
-        failures.count += outcome.status.shape[1]
-        failures.first = failures.first or outcome.first_failure
-        tried_enough = len(failures.kinds_tried) >= failures.kinds_to_try
-        if tried_enough and failures.count >= _FAILURES_TO_STOP:
-            self._raise_if_failed(method)
-
-    def finish(self) -> None:
-        """Raise if the run has ended with a method that failed throughout."""
-        for method in self._watched:
-            self._raise_if_failed(method)
-
-    def _raise_if_failed(self, method: str) -> None:
-        failures = self._watched[method]
-        first = failures.first
-        if first is None:
-            return
-        owner = DESIGN if first.in_design else owner_of(method)
-        if first.mistake is not None:
-            raise InputError(f"{owner}: {first.mistake}")
-        raise McsimError(
-            f"{owner} failed in all of the first {failures.count} replications, so the run "
-            f"stopped. The first failure:\n{first.traceback}"
-        )
+    def _name_what_is_set_aside(self) -> None:
+        if self.writer.set_aside and not self._has_named_aside:
+            self._has_named_aside = True
+            self.progress.warn(
+                f"The results from before the overwrite are in {self.writer.set_aside}, until the "
+                "next overwrite takes their place."
+            )

@@ -8,7 +8,7 @@ from importlib import import_module
 
 from mcsim.catalogue import paper_files
 from mcsim.errors import McsimWarning, unknown
-from mcsim.store import package_versions
+from mcsim.provenance import imported_versions
 
 SECTIONS = ("replication", "workers", "start", "engine", "scale", *paper_files())
 
@@ -18,7 +18,7 @@ def main(sections: list[str]) -> None:
     for section in set(sections).difference(SECTIONS):
         sys.exit(str(unknown("section", section, SECTIONS)))
     warnings.simplefilter("ignore", McsimWarning)  # about the samples, not their cost
-    versions = ", ".join(f"{name} {version}" for name, version in package_versions().items())
+    versions = ", ".join(f"{name} {version}" for name, version in imported_versions().items())
     print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores; {versions}")
     for section in sections or SECTIONS:
         print(f"\n### {section}\n\n| Measured | Figure | Unit |\n|:--|--:|:--|")

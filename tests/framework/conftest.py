@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 
 from mcsim.cli.main import main
+from mcsim.store import Writer
 from tests.framework.helpers import MODULE, PAPER, PUBLISHED, STUDY, Finished, logged_calls
 
 
@@ -53,7 +54,7 @@ def refused(cli):
 
 @pytest.fixture
 def new_calls(folder, monkeypatch):
-    """The number of calls of the t-test since this was last asked."""
+    """The number of calls of the t-test since this was last asked, checks included."""
     monkeypatch.setenv("CALL_LOG", str(folder / "calls.log"))
 
     def count():
@@ -61,6 +62,26 @@ def new_calls(folder, monkeypatch):
         Path("calls.log").unlink(missing_ok=True)
         return calls
 
+    return count
+
+
+@pytest.fixture
+def computed(monkeypatch):
+    """The number of the t-test's results that were written since this was last asked."""
+    written = []
+    write = Writer.write
+
+    def counting(writer, method, cells, start, outcome):
+        if method == "t":
+            written.append(outcome.status.size)
+        write(writer, method, cells, start, outcome)
+
+    def count():
+        total = sum(written)
+        written.clear()
+        return total
+
+    monkeypatch.setattr(Writer, "write", counting)
     return count
 
 

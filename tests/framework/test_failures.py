@@ -65,15 +65,15 @@ def test_a_failed_design_fails_every_method_and_is_not_redrawn(run):
     xr.testing.assert_equal(ours["estimate"], clean["estimate"].where(ours["status"] == 1))
 
 
-def test_retry_failed_runs_the_failures_only(run, new_calls):
+def test_retry_failed_runs_the_failures_only(run, computed):
     add_method(FLAKY)
     run()
     failures = (mcsim.load(STORE)["status"] == 3).sum().item()
     Path("mended").touch()
     assert "nothing left to run" in run().err
-    new_calls()
+    computed()
     assert f"ran {failures} replications" in run("retry_failed=true").err
-    assert new_calls() == 0
+    assert computed() == 0
     run("out=fresh")
     assert_same_stores(STORE, "fresh/study.zarr")
 

@@ -164,12 +164,6 @@ def test_a_generator_of_the_modules_own_is_refused(refused):
     assert "it uses RNG, a random generator made outside it" in refused("run", "study.yaml")
 
 
-def test_numpys_global_generator_gets_one_warning(run):
-    assert "global generator" not in run().err
-    add_method("def other(sample, rng):\n    return {'x': np.random.random()}")
-    assert run().err.count("global generator") == 1
-
-
 def test_an_override_that_every_case_would_hide(refused):
     append("study.yaml", "cases: {spec: {a: {design.sd: 1}, b: {design.sd: 2}}}")
     assert "set by every case of spec" in refused("run", "study.yaml", "design.sd=5")

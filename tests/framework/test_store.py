@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ import xarray as xr
 
 import mcsim
 from mcsim.store import rebuild
-from mcsim.store.rebuild import beside
+from mcsim.store.files import beside
 from tests.framework.helpers import add_method, append, assert_same_stores, edit, snapshot
 
 STORE = Path("results/study.zarr")
@@ -30,16 +31,16 @@ def flip(data):
 
 @pytest.mark.parametrize("damage", DAMAGE)
 @pytest.mark.parametrize("array", ["t/pvalue", "t/status", "other/error"])
-def test_a_lost_chunk_is_named_and_then_recomputed(run, refused, new_calls, array, damage):
+def test_a_lost_chunk_is_named_and_then_recomputed(run, refused, computed, array, damage):
     add_method("def other(sample, rng):\n    return {'x': 1 / int(sample[0] > 0)}")
     run()
     shutil.copytree(STORE, "whole.zarr")
     chunk = STORE / array / "1.0.0"
     DAMAGE[damage](chunk)
     assert str(chunk) in refused("show", str(STORE))
-    new_calls()
+    computed()
     assert str(chunk) in run().err
-    assert new_calls() == (40 if array.startswith("t/") else 0)
+    assert computed() == (40 if array.startswith("t/") else 0)
     assert_same_stores(STORE, "whole.zarr")
 
 
@@ -51,9 +52,10 @@ def test_a_lost_array_is_recomputed(run):
     assert_same_stores(STORE, "whole.zarr")
 
 
-def test_a_damaged_manifest_is_named(run, refused):
+def test_a_manifest_that_is_lost_with_its_copy_is_named(run, refused):
     run()
     (STORE / ".zattrs").write_text("{")
+    (STORE / ".zmetadata").unlink()
     assert ".zattrs" in refused("show", str(STORE))
     assert ".zattrs" in refused("run", "study.yaml")
     run("overwrite=true")
@@ -61,7 +63,7 @@ def test_a_damaged_manifest_is_named(run, refused):
 
 def test_a_newer_format_is_refused_untouched(run, refused):
     run()
-    edit(STORE / ".zattrs", '"format_version": 1', '"format_version": 2')
+    edit(STORE / ".zattrs", '"format_version": 2', '"format_version": 3')
     stored = snapshot(STORE)
     assert "newer mcsim" in refused("show", str(STORE))
     assert "newer mcsim" in refused("run", "study.yaml")
@@ -81,13 +83,13 @@ def test_opening_a_store_runs_none_of_the_code_that_it_names(run, cli):
     assert not Path("ran").exists()
 
 
-def test_a_swap_cut_short_between_its_two_renames_is_undone(run, new_calls):
+def test_a_swap_cut_short_between_its_two_renames_is_undone(run, computed):
     run()
-    new_calls()
+    computed()
     shutil.copytree(STORE, beside(STORE, "new"))
     STORE.rename(beside(STORE, "old"))
     run()
-    assert new_calls() == 0
+    assert computed() == 0
     assert [path.name for path in STORE.parent.iterdir()] == ["study.zarr"]
 
 
@@ -97,7 +99,7 @@ def test_a_failed_extension_leaves_the_store_as_it_was(run, cli, monkeypatch):
 
     run()
     stored = snapshot("results")
-    monkeypatch.setattr(rebuild, "_copy_method", full)
+    monkeypatch.setattr(rebuild, "_copy", full)
     finished = cli("run", "study.yaml", "replications=80")
     assert finished.status == 1
     assert "No space left" in finished.err
@@ -146,3 +148,29 @@ def test_a_store_of_format_version_1_resumes_and_extends(version_1, cli):
     assert cli("run", "kept.yaml", "cluster=serial", "replications=9").status == 0
     assert cli("run", "kept.yaml", "cluster=serial", "replications=9", "out=fresh").status == 0
     assert_same_stores(version_1, "fresh/kept.zarr")
+
+
+def test_a_store_of_format_version_1_is_probed_once(version_1, cli):
+    again = ("run", "kept.yaml", "cluster=serial")
+    edit("kept_study.py", "sample.min() - 0.2", "sample.min() - 0.3")
+    assert "methods.fit gives other numbers" in cli(*again).err
+    edit("kept_study.py", "sample.min() - 0.3", "sample.min() - 0.2")
+    assert "0 of 11 cells went unchecked" in cli(*again).err
+    assert "changed since" not in cli(*again).err
+    edit("kept_study.py", "sample.min() - 0.2", "sample.min() - 1 / 5")
+    assert "has been edited" in cli(*again).err
+
+
+def test_objects_keep_the_streams_that_format_version_1_gave_them(folder, monkeypatch):
+    shutil.copytree(KEPT / "version1_objects", folder, dirs_exist_ok=True)
+    shutil.unpack_archive("objects.zarr.tar.gz", "results", filter="data")
+    monkeypatch.syspath_prepend(folder)
+    study = import_module("objects").study
+    expected = json.loads(Path("seven_replications.json").read_text())
+    cell = {"link": "less", "law": mcsim.load("results/objects.zarr")["law"][1].item()}
+    replayed = mcsim.replay("results/objects.zarr", study=study(), replication=1, **cell)
+    assert replayed.calls[0].matches_store
+    for replications in (5, 7):
+        results = mcsim.run(study(), replications=replications, cluster="serial")
+    np.testing.assert_allclose(results["estimate"].values.ravel(), expected, rtol=1e-12)
+    assert mcsim.load("results/objects.zarr")["status"].shape == (1, 2, 2, 7)

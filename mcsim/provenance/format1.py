@@ -1,14 +1,13 @@
-"""Digests that change when a user edits a function, or anything of theirs that it uses.
+"""The digest by which a store of format 1 knows a parameter that is an object.
 
-Comments, layout, docstrings and unrelated functions in the same file do not count.
+It gives the addresses of such a store's streams, so it must stay exactly as it is. It is used for
+nothing else, since it takes some different objects for one.
 """
 
 import ast
 import dis
 import hashlib
 import inspect
-import random
-import re
 import sys
 import textwrap
 from collections.abc import Iterator, Mapping
@@ -18,53 +17,32 @@ from typing import Any
 
 import numpy as np
 
-from mcsim.config.user_code import is_user_module, user_files
-from mcsim.errors import InputError
+from mcsim.config import (
+    closure_of,
+    is_user_module,
+    name_in_its_library,
+    pickled_state,
+    plain,
+    qualified_name,
+    user_files,
+)
 
-_PYTHON = "python{}.{}".format(*sys.version_info)
-_GENERATORS = (np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random)
 _ADDED = ("__", "_abc_", "_field", "_make", "_replace", "_asdict", "_is_", "_member", "_value")
 
-# A container that was empty when first seen is a cache or a log, whatever it holds by now.
-_scratch_containers: dict[int, object] = {}
+
+def stored_in_format_1(value: object) -> Any:
+    """A value as a store of format 1 holds it."""
+    return plain(value, _describe)
 
 
-def fingerprint(function: object) -> dict[str, str]:
-    """Digests of the bytecode, which is what runs, and of the source, which outlasts a Python."""
-    return {_PYTHON: _digest(function, source=False), "source": _digest(function, source=True)}
+def _describe(value: object) -> str:
+    text = "\n".join(_FormerWalker().describe(value))
+    digest = hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()
+    return f"{qualified_name(value).rpartition('.')[2]}#{digest[:8]}"
 
 
-def same_code(first: Mapping[str, str], second: Mapping[str, str]) -> bool:
-    """Whether two fingerprints are of one function."""
-    kind = _PYTHON if _PYTHON in first and _PYTHON in second else "source"
-    return first[kind] == second[kind]
-
-
-def qualified_name(value: object) -> str:
-    """The dotted name of a function or class, or else of the value's class."""
-    named: Any = value if hasattr(value, "__qualname__") else type(value)
-    return f"{getattr(named, '__module__', None) or 'builtins'}.{named.__qualname__}"
-
-
-def describe_object(value: object) -> str:
-    """Text that stands for a parameter value which JSON cannot hold."""
-    return f"{qualified_name(value).rpartition('.')[2]}#{_digest(value, source=True)[:8]}"
-
-
-def is_opaque(value: object) -> bool:
-    """Whether nothing tells a value from another of its type, as with a file or a generator."""
-    known = callable(value) or isinstance(value, ModuleType | Mapping) or _is_users(type(value))
-    return not known and value is not None and _pickled_state(value) is None
-
-
-def _digest(value: object, *, source: bool) -> str:
-    text = "\n".join(_Walker(source).describe(value))
-    return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:16]
-
-
-class _Walker:
-    def __init__(self, source: bool) -> None:
-        self._source = source
+class _FormerWalker:
+    def __init__(self) -> None:
         self._seen: dict[int, object] = {}
 
     def describe(self, value: Any) -> Iterator[str]:
@@ -73,7 +51,7 @@ class _Walker:
         elif isinstance(value, tuple | list):
             yield from self._items(value, enumerate(value))
         elif isinstance(value, set | frozenset):
-            yield from sorted("\n".join(_Walker(self._source).describe(item)) for item in value)
+            yield from sorted("\n".join(_FormerWalker().describe(item)) for item in value)
         elif isinstance(value, Mapping):
             yield from self._items(value, value.items())
         elif isinstance(value, np.ndarray) and value.dtype != object:
@@ -130,8 +108,8 @@ class _Walker:
     def _instance(self, value: Any) -> Iterator[str]:
         yield from self.describe(type(value))
         if _is_users(type(value)):
-            yield from self.describe(_pickled_state(value) or getattr(value, "__dict__", None))
-        elif name := _name_in_its_library(value):  # such as scipy.stats.norm
+            yield from self.describe(pickled_state(value) or getattr(value, "__dict__", None))
+        elif name := name_in_its_library(value):  # such as scipy.stats.norm
             yield name
         elif type(value).__module__.startswith("pandas") and hasattr(value, "axes"):
             # Their pickles differ with their history.
@@ -139,56 +117,27 @@ class _Walker:
         elif hasattr(value, "dist") and hasattr(value, "kwds"):  # a frozen SciPy distribution
             yield from self.describe((type(value.dist), value.args, value.kwds))
         else:
-            yield from self.describe(_pickled_state(value))
+            yield from self.describe(pickled_state(value))
 
     def _function(self, function: FunctionType) -> Iterator[str]:
         code = function.__code__
-        yield (_source_text(function) if self._source else None) or "\n".join(_bytecode(code))
+        yield _source_text(function) or "\n".join(_bytecode(code))
         yield from self.describe((function.__defaults__, function.__kwdefaults__))
         yield repr(sorted(item for item in vars(function).items() if item[0].startswith("mcsim")))
         read, written, attributes = _names(code)
         for top in sorted(set(_imports(code))):
             yield from (repr(file.read_bytes()) for file in user_files(top).values())
         variables = {name: function.__globals__.get(name) for name in read}
-        for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
-            try:
-                variables[name] = cell.cell_contents
-            except ValueError:  # not assigned yet
-                continue
+        variables.update(closure_of(function))
         for name in sorted(set(variables) - written):
-            yield from self._variable(name, variables[name], attributes)
+            yield from self._variable(variables[name], attributes)
 
-    def _variable(self, name: str, value: Any, attributes: set[str]) -> Iterator[str]:
-        if isinstance(value, _GENERATORS):
-            raise InputError(
-                f"it uses {name}, a random generator made outside it, which would repeat its "
-                "numbers on each worker and in each run; draw from the rng argument instead"
-            )
-        if isinstance(value, list | dict | set) and not value:
-            _scratch_containers[id(value)] = value
+    def _variable(self, value: Any, attributes: set[str]) -> Iterator[str]:
         if isinstance(value, ModuleType) and is_user_module(value.__name__):
             for used in sorted(attributes.intersection(vars(value))):
-                yield from self._variable(used, vars(value)[used], attributes - {used})
-        elif id(value) not in _scratch_containers:
+                yield from self._variable(vars(value)[used], attributes - {used})
+        elif not isinstance(value, list | dict | set) or value:
             yield from self.describe(value)
-
-
-def _pickled_state(value: Any) -> Any:
-    """What pickle would rebuild an object from; None if it cannot, or for a random generator."""
-    if isinstance(value, re.Pattern):
-        return value.pattern, value.flags
-    try:
-        reduced = None if isinstance(value, _GENERATORS) else value.__reduce_ex__(4)
-    except Exception:
-        return None
-    if not isinstance(reduced, tuple):
-        return reduced
-    return [list(part) if isinstance(part, Iterator) else part for part in reduced[1:]]
-
-
-def _name_in_its_library(value: object) -> str | None:
-    module = getattr(sys.modules.get(type(value).__module__), "__dict__", {})
-    return next((name for name, each in module.items() if each is value), None)
 
 
 def _is_users(defined: Any) -> bool:

@@ -1,0 +1,107 @@
+"""Checking randomness by behaviour: replications are run twice, and samples compared.
+
+Whatever differs between two runs of one replication did not come from its stream, but from a clock
+or another generator. Nor did a sample that is the same in two replications.
+"""
+
+import math
+import random
+from collections.abc import Callable
+
+import numpy as np
+
+from mcsim.config import DESIGN, owner_of, unwrap
+from mcsim.engine.drawing import Sampler
+from mcsim.engine.plan import Block, BlockResult
+from mcsim.outcome import Outcome, succeeded
+from mcsim.provenance import Summary, changed_part, summarise
+
+STATUS_ITSELF = "status"
+
+# Discrete outputs may be equal twice by chance, so cheap replications are repeated a few times,
+# and many times if there is reason for suspicion.
+_CHEAP_SECONDS = 0.05
+_FEW = 3
+_MANY = 100
+_LAST_BITS = 1e-9
+_ZERO = 1e-13
+_SHORTEST_SAMPLE = 5
+
+
+def global_generators_state() -> tuple[object, ...]:
+    """A value that changes whenever NumPy's or Python's global generator is used."""
+    state = np.random.get_state(legacy=False)  # noqa: NPY002
+    numbers = [np.asarray(part).tobytes() for part in state["state"].values()]
+    return *numbers, state["has_gauss"], random.getstate()
+
+
+def replications_to_repeat(block: Block, result: BlockResult, used_global_generator: bool) -> int:
+    """How many of the replications in a result are to be run again, counted from its first."""
+    if block.repeat is None:
+        return 0
+    done = result.stop - block.start
+    if block.repeat.in_full:
+        return done
+    reach = 1
+    if result.seconds < _CHEAP_SECONDS * done and block.repeat.methods:
+        reach = _MANY if used_global_generator else _FEW
+    return max(0, min(done, reach - block.start))
+
+
+def unrepeatable(first: BlockResult, second: BlockResult) -> dict[str, list[str]]:
+    """By owner, the parts of a sample and the outputs that differ between two runs of a block."""
+    found: dict[str, list[str]] = {}
+    for replication, summary in second.samples.items():
+        for name, moments in first.samples.get(replication, {}).items():
+            if changed_part({name: moments}, summary) is not None:
+                found.setdefault(DESIGN, []).append(name)
+    for method, outcome in second.outcomes.items():
+        if names := _differing_outputs(first.outcomes[method], outcome):
+            found[owner_of(method)] = names
+    return found
+
+
+def repeats_samples(block: Block, make_sampler: Callable[[], Sampler]) -> bool:
+    """Whether the design leaves its stream alone, and gives one random-looking sample twice."""
+    sampler = make_sampler()
+    addresses = (-1, -2) if sampler.is_vectorised else (0, 1)
+    summaries = []
+    for address in addresses:
+        sample, _, error = sampler.draw(address)
+        if error is not None or sampler.draws_later or sampler.streams.has_moved():
+            return False
+        summaries.append(summarise(sample))
+    if changed_part(*summaries) is not None:
+        return False
+    return _looks_random(summaries[0], summarise(unwrap(dict(block.design))))
+
+
+def _looks_random(sample: Summary, parameters: Summary) -> bool:
+    """Whether a sample has more in it than constants, a grid of whole numbers and parameters."""
+    for moments in sample.values():
+        if moments in parameters.values():
+            continue
+        if moments.count == 1 and moments.mean != float(f"{moments.mean:.12g}"):
+            return True
+        is_count = math.isclose(12 * moments.spread**2, moments.count**2 - 1, rel_tol=1e-6)
+        is_irregular = moments.count >= _SHORTEST_SAMPLE or (moments.mean * 840) % 1 > 1e-9
+        if moments.spread and is_irregular and not is_count:
+            return True
+    return False
+
+
+def _differing_outputs(first: Outcome, second: Outcome) -> list[str]:
+    length = min(first.status.shape[1], second.status.shape[1])
+    ran_first = succeeded(first.status[:, :length])
+    ran_second = succeeded(second.status[:, :length])
+    names = []
+    if (ran_first != ran_second).any() and not (first.hindered or second.hindered):
+        names.append(STATUS_ITSELF)
+    both = ran_first & ran_second
+    for name in first.values.keys() & second.values.keys():
+        one = first.values[name][:, :length][both]
+        other = second.values[name][:, :length][both]
+        is_alike = one.shape == other.shape
+        if not is_alike or not np.allclose(one, other, _LAST_BITS, _ZERO, equal_nan=True):
+            names.append(name)
+    return sorted(names)
