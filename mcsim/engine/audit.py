@@ -52,8 +52,8 @@ def unrepeatable(first: BlockResult, second: BlockResult) -> dict[str, list[str]
     """By owner, the parts of a sample and the outputs that differ between two runs of a block."""
     found: dict[str, list[str]] = {}
     for replication, summary in second.samples.items():
-        for name, moments in first.samples.get(replication, {}).items():
-            if changed_part({name: moments}, summary) is not None:
+        for name, sketch in first.samples.get(replication, {}).items():
+            if changed_part({name: sketch}, summary) is not None:
                 found.setdefault(DESIGN, []).append(name)
     for method, outcome in second.outcomes.items():
         if names := _differing_outputs(first.outcomes[method], outcome):
@@ -78,14 +78,14 @@ def repeats_samples(block: Block, make_sampler: Callable[[], Sampler]) -> bool:
 
 def _looks_random(sample: Summary, parameters: Summary) -> bool:
     """Whether a sample has more in it than constants, a grid of whole numbers and parameters."""
-    for moments in sample.values():
-        if moments in parameters.values():
+    for sketch in sample.values():
+        if sketch in parameters.values():
             continue
-        if moments.count == 1 and moments.mean != float(f"{moments.mean:.12g}"):
+        if sketch.count == 1 and sketch.mean != float(f"{sketch.mean:.12g}"):
             return True
-        is_count = math.isclose(12 * moments.spread**2, moments.count**2 - 1, rel_tol=1e-6)
-        is_irregular = moments.count >= _SHORTEST_SAMPLE or (moments.mean * 840) % 1 > 1e-9
-        if moments.spread and is_irregular and not is_count:
+        is_count = math.isclose(12 * sketch.spread**2, sketch.count**2 - 1, rel_tol=1e-6)
+        is_irregular = sketch.count >= _SHORTEST_SAMPLE or (sketch.mean * 840) % 1 > 1e-9
+        if sketch.spread and is_irregular and not is_count:
             return True
     return False
 

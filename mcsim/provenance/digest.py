@@ -50,7 +50,7 @@ _MOST_MEMBERS = 200
 
 
 @dataclass(frozen=True)
-class Entry:
+class DigestEntry:
     """One definition or variable.
 
     Attributes
@@ -79,11 +79,11 @@ class Entry:
         return cls(stored.get("text", ""), constant, read_summary(stored.get("summary", {})))
 
 
-Entries: TypeAlias = Mapping[str, Entry]
+Entries: TypeAlias = Mapping[str, DigestEntry]
 
 
 @dataclass(frozen=True)
-class _Module:
+class _UserModule:
     """One of the user's modules. It has no `namespace` if it is imported only inside a function."""
 
     name: str
@@ -117,13 +117,13 @@ class Digest:
     """
 
     def __init__(self, function: Any, parameters: Iterable[Any] = ()) -> None:
-        self.entries: dict[str, Entry] = {}
+        self.entries: dict[str, DigestEntry] = {}
         self.modules: dict[str, bytes] = {}
         self._followed: set[Any] = set()
         self._visited: dict[int, Any] = {}
-        self._loaded: dict[int, _Module] = {}
+        self._loaded: dict[int, _UserModule] = {}
         # By key: each variable's module, name and value, and all uses of it.
-        self._variables: dict[str, tuple[_Module, str | None, Any]] = {}
+        self._variables: dict[str, tuple[_UserModule, str | None, Any]] = {}
         self._uses: dict[str, list[Use]] = {}
         name = qualified_name(function)
         self._visit(function, name)
@@ -150,7 +150,7 @@ class Digest:
                 moved.append(key.replace(_IN_MEMORY, ""))
         return moved
 
-    def _is_edit(self, key: str, before: Entry, now: Entry) -> bool:
+    def _is_edit(self, key: str, before: DigestEntry, now: DigestEntry) -> bool:
         if before.constant is None or now.constant is None:
             return before.text != now.text
         if before.constant.equals(now.constant):
@@ -161,7 +161,7 @@ class Digest:
         return not differs_between_imports(module.namespace, name)
 
     def _add(self, key: str, **fields: Any) -> None:
-        self.entries[key] = replace(self.entries.get(key, Entry()), **fields)
+        self.entries[key] = replace(self.entries.get(key, DigestEntry()), **fields)
 
     def _add_value(self, key: str) -> None:
         """Record a variable's value, unless the code that uses it also changes it."""
@@ -179,7 +179,7 @@ class Digest:
 
     # Following names.
 
-    def _follow(self, module: _Module, use: Use) -> None:
+    def _follow(self, module: _UserModule, use: Use) -> None:
         if use.imported is not None:
             self._follow_import(module, use.imported, use, is_loaded=False)
             return
@@ -200,7 +200,7 @@ class Digest:
             self._follow_value(module, use, is_imported=bool(imports))
         self._follow_statements(module, use.name)
 
-    def _follow_statements(self, module: _Module, name: str) -> None:
+    def _follow_statements(self, module: _UserModule, name: str) -> None:
         source = module.source
         key = f"{module.name}.{name}"
         if name in source.imports:  # what is called on a library at the top of a script is not ours
@@ -223,7 +223,7 @@ class Digest:
                 if use.name != name:
                     self._follow(module, use)
 
-    def _follow_import(self, module: _Module, imported: Import, use: Use, is_loaded: bool) -> None:
+    def _follow_import(self, module: _UserModule, imported: Import, use: Use, is_loaded: bool) -> None:
         try:
             name = resolve_name(imported.module, module.package)
         except ImportError:
@@ -246,7 +246,7 @@ class Digest:
             module = self._module_of(vars(modules[name]))
         else:
             package = name if file.stem == "__init__" else name.rpartition(".")[0]
-            module = _Module(name, package, file.read_bytes(), None)
+            module = _UserModule(name, package, file.read_bytes(), None)
         self.modules[name] = module.text or b""
         if attributes:
             self._follow(
@@ -255,7 +255,7 @@ class Digest:
 
     # Following values.
 
-    def _follow_value(self, module: _Module, use: Use, *, is_imported: bool) -> None:
+    def _follow_value(self, module: _UserModule, use: Use, *, is_imported: bool) -> None:
         assert module.namespace is not None
         value = module.namespace[use.name]
         key = f"{module.name}.{use.name}"
@@ -269,7 +269,7 @@ class Digest:
             self._add(key, text=short_hash(f"{package} {value.__name__}"))
 
     def _note_variable(
-        self, key: str, module: _Module, use: Use, value: Any, *, is_global: bool
+        self, key: str, module: _UserModule, use: Use, value: Any, *, is_global: bool
     ) -> None:
         if isinstance(value, GENERATORS) and not use.assigns:
             raise InputError(
@@ -307,7 +307,7 @@ class Digest:
             public = {name: value for name, value in vars(defined).items() if name[:2] != "__"}
             self._add(f"{key}{_IN_MEMORY}", summary=summarise(public))
 
-    def _visit_function(self, function: FunctionType, module: _Module, key: str | None) -> None:
+    def _visit_function(self, function: FunctionType, module: _UserModule, key: str | None) -> None:
         node = function_node(function)
         if node is None:
             names = [name for code in nested_code(function.__code__) for name in code.co_names]
@@ -332,9 +332,9 @@ class Digest:
                     f"{key}.{use.name}", module, use, own[use.name], is_global=False
                 )
 
-    def _module_of(self, namespace: Mapping[str, Any]) -> _Module:
+    def _module_of(self, namespace: Mapping[str, Any]) -> _UserModule:
         if id(namespace) not in self._loaded:
-            self._loaded[id(namespace)] = _Module.loaded(namespace)
+            self._loaded[id(namespace)] = _UserModule.loaded(namespace)
         return self._loaded[id(namespace)]
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from mcsim.config import short_hash, top_package, user_files
-from mcsim.provenance.digest import Digest, Entry
+from mcsim.provenance.digest import Digest, DigestEntry
 from mcsim.provenance.packages import imported_versions, versions_of
 from mcsim.provenance.reading import ABSENT, content_digest
 
@@ -26,7 +26,7 @@ class Origin:
     """
 
     targets: dict[str, str] = field(default_factory=dict)
-    code: dict[str, dict[str, Entry]] = field(default_factory=dict)
+    code: dict[str, dict[str, DigestEntry]] = field(default_factory=dict)
     modules: dict[str, str] = field(default_factory=dict)
     files: dict[str, str] = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=dict)
@@ -43,7 +43,7 @@ class Origin:
         """The inverse of `to_json`."""
         code = {}
         for owner, entries in stored["code"].items():
-            code[owner] = {key: Entry.from_json(entry) for key, entry in entries.items()}
+            code[owner] = {key: DigestEntry.from_json(entry) for key, entry in entries.items()}
         return cls(**{**stored, "code": code})
 
 

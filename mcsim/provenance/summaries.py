@@ -27,7 +27,7 @@ _WIDEST = 200
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 
 
-class Moments(NamedTuple):
+class Sketch(NamedTuple):
     """Of the finite numbers in one array. Unlike the others, `tilt` changes with their order."""
 
     count: int  # type: ignore[assignment]
@@ -36,8 +36,8 @@ class Moments(NamedTuple):
     tilt: float
 
 
-Summary: TypeAlias = dict[str, Moments]
-"""The moments of each numeric part of an object, by its place in the object."""
+Summary: TypeAlias = dict[str, Sketch]
+"""The sketch of each numeric part of an object, by its place in the object."""
 
 
 def summarise(value: Any) -> Summary:
@@ -45,24 +45,24 @@ def summarise(value: Any) -> Summary:
     summary = {}
     with np.errstate(all="ignore"):
         for name, array in islice(_numeric_parts(value, "", _DEEPEST), _MOST_PARTS):
-            summary[name] = _moments(array)
+            summary[name] = _sketch(array)
     return summary
 
 
 def read_summary(stored: Mapping[str, Any]) -> Summary:
     """A summary from the lists that JSON made of it."""
-    return {name: Moments(*numbers) for name, numbers in stored.items()}
+    return {name: Sketch(*numbers) for name, numbers in stored.items()}
 
 
 def changed_part(before: Summary, after: Summary) -> str | None:
     """A part that both have, with other numbers. One that was added, cut or moved is no change."""
-    for name, moments in before.items():
-        if name in after and not any(_agree(moments, other) for other in after.values()):
+    for name, sketch in before.items():
+        if name in after and not any(_agree(sketch, other) for other in after.values()):
             return name
     return None
 
 
-def _agree(first: Moments, second: Moments) -> bool:
+def _agree(first: Sketch, second: Sketch) -> bool:
     # A single number has no spread, and is its own scale.
     scale = first.spread or abs(first.mean)
     allowed = TOLERANCE * scale + ROUNDING * abs(first.mean)
@@ -72,17 +72,17 @@ def _agree(first: Moments, second: Moments) -> bool:
     return first.count == second.count
 
 
-def _moments(array: Any) -> Moments:
+def _sketch(array: Any) -> Sketch:
     numbers = np.asarray(array, dtype=np.float64).ravel()
     numbers = numbers[np.isfinite(numbers)]
     if not numbers.size:
-        return Moments(0, 0.0, 0.0, 0.0)
+        return Sketch(0, 0.0, 0.0, 0.0)
     mean = numbers.mean()
     weights = np.cos(_GOLDEN_ANGLE * np.arange(numbers.size))
     tilt = (numbers - mean) @ weights / math.sqrt(numbers.size)
     # Rounded, to keep a store's description short.
     spread, tilt = (float(f"{each:.9g}") for each in np.nan_to_num([numbers.std(), tilt]))
-    return Moments(numbers.size, float(np.nan_to_num(mean)), spread, tilt)
+    return Sketch(numbers.size, float(np.nan_to_num(mean)), spread, tilt)
 
 
 def _numeric_parts(value: Any, place: str, depth: int) -> Iterator[tuple[str, Any]]:

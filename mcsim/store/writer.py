@@ -125,6 +125,12 @@ class Writer:
         if time.monotonic() - self._saved_at >= _SECONDS_BETWEEN_SAVES:
             self.save()
 
+    def save_progress(self) -> None:
+        """Write the manifest if this run has added results, and never fail."""
+        if self._run is not None:
+            with suppress(McsimError):
+                self.save()
+
     def save(self) -> None:
         """Write the manifest as it stands."""
         with explaining_failed_writes(self._path):

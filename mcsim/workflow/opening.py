@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from mcsim.analysis import rejections
 from mcsim.engine import Dispatcher
 from mcsim.errors import InputError
 from mcsim.provenance import Present
@@ -42,6 +43,9 @@ def open_store(job: Job, dispatcher: Dispatcher, progress: Progress) -> tuple[Jo
             continuation.distrust("the store's own files")
         continuation.check(dispatcher, progress)
 
+    if continuation.reuse.old is not None:
+        for cuts in continuation.reuse.old.datasets(variables=["pvalue_cut"]).values():
+            rejections.check_levels(job.study.presentation, cuts.get("pvalue_cut"))
     writer = Writer(job.store_path, continuation.reuse)
     history = writer.store.manifest.history
     known_before = dict(history.unrepeatable)

@@ -58,8 +58,7 @@ def simulate(job: Job, dispatcher: Dispatcher, progress: Progress) -> Results:
         try:
             datasets = rounds.run_to_the_end()
         except BaseException:
-            with suppress(McsimError):
-                writer.save()
+            writer.save_progress()
             raise
 
     study = job.study
@@ -114,8 +113,6 @@ class _Rounds:
         """Run rounds until each cell is as precise as asked; return the counts reached."""
         study = self.job.study
         counts = initial_counts(study)
-        for cuts in self.writer.store.datasets(study.experiment, counts, ["pvalue_cut"]).values():
-            rejections.check_levels(study.presentation, cuts.get("pvalue_cut"))
         self._run_round(counts, None)
         while more := next_counts(study, self.writer.store, counts, self.progress):
             self._run_round(more, counts)

@@ -268,7 +268,7 @@ INCIDENTAL = {
     "a counter": "C = 0\ndef other(x, rng):\n    global C\n    C += 1\n    return {'x': 1}",
     "a library": "import ctypes\nC = ctypes.CDLL(None)",
     "a logger": "import logging\nC = logging.getLogger('study')",
-    "a fitted estimator": "from sklearn.linear_model import Ridge\nC = Ridge().fit([[0], [1]], [0, 1])",
+    "a fitted estimator": "from sklearn.svm import SVR\nC = SVR().fit([[0], [1]], [0, 1])",
     "a jitclass": "from numba.experimental import jitclass\n@jitclass([])\n"
     "class C:\n    def __init__(self): pass",
 }

@@ -36,7 +36,7 @@ def test_plain_xarray_opens_a_method_without_a_warning(run):
 def test_a_store_explains_itself(run):
     run()
     about = xr.open_zarr(STORE).attrs
-    assert (about["format_version"], about["seed"]) == (1, 1)
+    assert (about["format_version"], about["seed"]) == (2, 1)
     assert about["config"]["sweep"]["design.n"] == [30, 100]
     assert about["versions"]["numpy"] == np.__version__
     assert about["cpu_seconds"] > 0
@@ -136,10 +136,10 @@ def test_variations_change_one_parameter_at_a_time():
     assert (results["size"] + 10 * results["sum_ab"]).values.tolist() == [5, 7, 15, 25]
 
 
-def test_excluded_cells_are_neither_run_nor_shown(run, new_calls):
+def test_excluded_cells_are_neither_run_nor_shown(run, computed):
     append("study.yaml", "exclude: [{design.n: 100, design.mean: [0.3]}]")
     run()
-    assert new_calls() == 3 * 40
+    assert computed() == 3 * 40
     assert len(mcsim.measure(STORE, "mean")) == 3
     assert mcsim.load(STORE)["rejection_frequency"].sel(n=100, mean=0.3).isnull().all()
 
