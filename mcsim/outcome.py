@@ -6,6 +6,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from mcsim.elements import Elements
+
 # The status of one replication in one cell.
 PENDING, DONE, WARNED, FAILED = range(4)
 
@@ -52,6 +54,8 @@ class Outcome:
         Shape (settings, replications).
     values
         By output, shape (settings, replications, ...). Empty until a call succeeds.
+    elements
+        By output, the layout of those last axes.
     errors, warnings
         Messages by (setting, replication), both counted from zero within the block.
     hindered
@@ -60,27 +64,24 @@ class Outcome:
 
     status: NDArray[np.int8]
     values: dict[str, NDArray[np.float64]] = field(default_factory=dict)
+    elements: dict[str, Elements] = field(default_factory=dict)
     errors: dict[tuple[int, int], str] = field(default_factory=dict)
     warnings: dict[tuple[int, int], str] = field(default_factory=dict)
     first_failure: Failure | None = None
     hindered: set[tuple[int, int]] = field(default_factory=set)
 
+    def part(self, settings: NDArray[np.intp], start: int, stop: int) -> "Outcome":
+        """The outcome of some settings on some of the replications."""
+        part = Outcome(self.status[settings, start:stop], elements=self.elements)
+        part.values = {name: array[settings, start:stop] for name, array in self.values.items()}
+        places = {setting: place for place, setting in enumerate(settings.tolist())}
+        for own, messages in ((part.errors, self.errors), (part.warnings, self.warnings)):
+            for (setting, replication), message in messages.items():
+                if setting in places and start <= replication < stop:
+                    own[places[setting], replication - start] = message
+        return part
+
     @property
     def nbytes(self) -> int:
         """The size of its arrays."""
         return self.status.nbytes + sum(values.nbytes for values in self.values.values())
-
-    @property
-    def shapes(self) -> Shapes:
-        """The shape of each output in one replication."""
-        return {name: values.shape[2:] for name, values in self.values.items()}
-
-
-def describe_change(before: Shapes, after: Shapes) -> str:
-    """Say how a method's outputs differ from those that it gave earlier."""
-    rule = "a method must return the same outputs, of the same shapes, in every call"
-    not_in_both = before.keys() ^ after.keys()
-    if not_in_both:
-        return f"the output {min(not_in_both)!r} is returned in some calls only; {rule}"
-    name = next(name for name in before if before[name] != after[name])
-    return f"the output {name!r} changed its shape from {before[name]} to {after[name]}; {rule}"

@@ -11,7 +11,6 @@ from mcsim.analysis.results import Results, output_names
 from mcsim.config import (
     DESIGN,
     Label,
-    follow_links,
     key_owner,
     key_parameter,
     label_text,
@@ -53,7 +52,8 @@ class MethodResults:
         self.labels: dict[str, list[Label]] = {}
         self._places: dict[str, dict[Label, int]] = {}
         self._dims_by_key = {}
-        for axis in Grid(results.experiment, method).axes:
+        self._grid = Grid(results.experiment, method)
+        for axis in self._grid.axes:
             labels = self._dataset[axis.name].to_numpy().tolist()
             self.labels[axis.name] = labels
             self._places[axis.name] = {label: place for place, label in enumerate(labels)}
@@ -97,11 +97,9 @@ class MethodResults:
 
     def parameter(self, key: str, cell: Cell) -> Any:
         """The value of a parameter in a cell."""
-        value = self._experiment.value(key)
-        axis = self._experiment.axis_of(key)
-        if axis is not None:
-            value = axis.points[axis.labels.index(cell[axis.name])].get(key, value)
-        return unwrap(follow_links(value, lambda name: self.parameter(f"{DESIGN}.{name}", cell)))
+        places = [axis.labels.index(cell[axis.name]) for axis in self._grid.axes]
+        number = int(np.ravel_multi_index(places, self._grid.shape)) if places else 0
+        return unwrap(self._grid.value(key, number))
 
     def find_label(self, name: str, wanted: Any) -> tuple[str, Label | None]:
         """The dimension that a name or key stands for, and its label that matches, if any."""

@@ -5,16 +5,32 @@ meaning to `mcsim.experiment` and `mcsim.study`.
 """
 
 from mcsim.config import checks
-from mcsim.config.files import decode_text, expand_name, interpolate, read_study_file, read_yaml
+from mcsim.config.groups import compose_study, expand_name, groups_in
+from mcsim.config.input_files import SCRATCH_PREFIX, InputFile, read_input_file
+from mcsim.config.interpolation import interpolate
 from mcsim.config.keys import (
+    ARGUMENTS,
+    CONVERT,
     DESIGN,
+    DESIGNS,
+    METHODS,
+    PARTIAL,
+    RECURSIVE,
     TARGET,
+    WHICH_DESIGN,
+    dimension_name,
+    is_design,
     key_owner,
     key_parameter,
+    key_path,
     method_of,
     owner_of,
+    read_key,
     unknown_key,
+    value_at,
+    with_value_at,
 )
+from mcsim.config.links import follow_links, link_to, linked_key, links_in
 from mcsim.config.objects import (
     GENERATORS,
     are_alike,
@@ -27,7 +43,10 @@ from mcsim.config.objects import (
     stand_in,
 )
 from mcsim.config.options import RUN_KEYS, Keep, RunOptions, read_cluster
-from mcsim.config.overrides import Override, keyword_overrides, override_config, parse_overrides
+from mcsim.config.overrides import Override, keyword_overrides, parse_overrides
+from mcsim.config.overriding import override_config, pick_designs, picks_designs
+from mcsim.config.recipes import build, check_recipe, function_of, is_recipe, recipes_in
+from mcsim.config.rounding import nearest, rounded_zero, without_near_repeats
 from mcsim.config.scopes import Import, Use, uses_in
 from mcsim.config.source import (
     Source,
@@ -60,15 +79,12 @@ from mcsim.config.values import (
     address_of,
     as_known,
     as_list,
-    follow_links,
     identity,
     is_number,
     label_text,
     labels_for,
     leaves,
     like,
-    linked_parameter,
-    links_in,
     map_leaves,
     matches,
     plain,
@@ -76,13 +92,23 @@ from mcsim.config.values import (
     stand_ins,
     unwrap,
 )
+from mcsim.config.yaml_text import decode_text, read_yaml
 
 __all__ = [
+    "ARGUMENTS",
+    "CONVERT",
     "DESIGN",
+    "DESIGNS",
     "GENERATORS",
+    "METHODS",
+    "PARTIAL",
+    "RECURSIVE",
     "RUN_KEYS",
+    "SCRATCH_PREFIX",
     "TARGET",
+    "WHICH_DESIGN",
     "Import",
+    "InputFile",
     "Keep",
     "Known",
     "Label",
@@ -96,31 +122,41 @@ __all__ = [
     "are_alike",
     "as_known",
     "as_list",
+    "build",
+    "check_recipe",
     "checks",
     "closure_of",
+    "compose_study",
     "decode_text",
+    "dimension_name",
     "expand_name",
     "follow_links",
     "forget_modules",
     "function_digest",
     "function_node",
+    "function_of",
+    "groups_in",
     "identity",
     "import_target",
     "importing_from",
     "interpolate",
+    "is_design",
     "is_library_file",
     "is_number",
     "is_opaque",
+    "is_recipe",
     "is_user_module",
     "is_users",
     "key_owner",
     "key_parameter",
+    "key_path",
     "keyword_overrides",
     "label_text",
     "labels_for",
     "leaves",
     "like",
-    "linked_parameter",
+    "link_to",
+    "linked_key",
     "links_in",
     "loaded_source",
     "map_leaves",
@@ -129,18 +165,24 @@ __all__ = [
     "module_text",
     "name_in",
     "name_in_its_library",
+    "nearest",
     "nested_code",
     "override_config",
     "owner_of",
     "parse_overrides",
     "parse_source",
+    "pick_designs",
     "pickled_state",
+    "picks_designs",
     "plain",
     "qualified_name",
     "read_cluster",
-    "read_study_file",
+    "read_input_file",
+    "read_key",
     "read_value",
     "read_yaml",
+    "recipes_in",
+    "rounded_zero",
     "short_hash",
     "stand_in",
     "stand_ins",
@@ -152,4 +194,7 @@ __all__ = [
     "user_files",
     "user_modules",
     "uses_in",
+    "value_at",
+    "with_value_at",
+    "without_near_repeats",
 ]

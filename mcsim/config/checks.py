@@ -2,10 +2,14 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, MappingView
+from itertools import islice
 from typing import Any
 
+import numpy as np
+
 from mcsim.config.values import is_number, read_value
+from mcsim.config.yaml_text import MOST_VALUES
 from mcsim.errors import InputError, unknown
 
 # Names that a store or a table of measures uses for itself.
@@ -51,6 +55,26 @@ def mapping(key: str, value: Any) -> Mapping[Any, Any]:
     if not isinstance(value, Mapping):
         raise InputError(f"{key} must be a mapping of names to values, not {value!r}")
     return value
+
+
+def swept_values(key: str, given: Any, where: str) -> list[Any]:
+    """The values of a sweep. Those of a matrix are its rows."""
+    if getattr(given, "ndim", 0) == 1 and hasattr(given, "tolist"):
+        given = given.tolist()
+    elif isinstance(given, np.ndarray) and given.ndim > 1:
+        given = list(given)
+    elif isinstance(given, Iterator | MappingView):
+        given = list(islice(given, MOST_VALUES + 1))  # type: ignore[arg-type]
+    if not isinstance(given, list | tuple | range) or not given:
+        raise InputError(f"{where}: {key} needs a list of values such as [1, 2], not {given!r}")
+    if given[MOST_VALUES:]:
+        raise too_many_values(key)
+    return list(given)
+
+
+def too_many_values(key: str) -> InputError:
+    """The error for a sweep that is far too long, as after a typo in a range."""
+    return InputError(f"{key} has more than {MOST_VALUES:,} values, which is the limit")
 
 
 def folder_name(kind: str, name: Any) -> str:

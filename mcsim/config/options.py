@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any, Literal, Self, TypeAlias
 
 from mcsim.config import checks
-from mcsim.config.files import expand_name
-from mcsim.config.keys import method_of
-from mcsim.config.overrides import Override, set_path
+from mcsim.config.groups import expand_name
+from mcsim.config.keys import method_of, with_value_at
+from mcsim.config.overrides import Override
 from mcsim.errors import InputError
 
 Keep: TypeAlias = bool | Literal["unchecked"]
@@ -25,6 +25,8 @@ class RunOptions:
         True or false for the whole store, or the names of the methods to start afresh.
     keep
         Whether to keep stored results after an edit: if a probe agrees, or even unchecked.
+    shard, shards
+        Which part of the replications this run computes, from 0, and how many parts there are.
     """
 
     out: Path
@@ -36,6 +38,8 @@ class RunOptions:
     progress: bool
     timeout: float | None
     data_dir: Path | None
+    shard: int | None = None
+    shards: int | None = None
 
     @classmethod
     def read(cls, config: Mapping[str, Any], overrides: Iterable[Override]) -> Self:
@@ -57,6 +61,7 @@ class RunOptions:
             progress=checks.flag("progress", given.get("progress", True)),
             timeout=timeout,
             data_dir=data_dir,
+            **_shards(given.get("shard"), given.get("shards")),
         )
 
 
@@ -94,7 +99,7 @@ def _given_options(config: Mapping[str, Any], overrides: Iterable[Override]) -> 
             continue
         if "." in override.key and isinstance(given.get("cluster"), str):
             given["cluster"] = {"kind": given["cluster"]}
-        set_path(given, override.key, override.value)
+        given = with_value_at(given, override.key.split("."), override.value, override.key)
     return given
 
 
@@ -109,6 +114,18 @@ def _overwrite(given: Any) -> bool | frozenset[str]:
             raise InputError(f"overwrite must be true or false, or methods.NAME, not {given!r}")
         methods.add(method)
     return frozenset(methods)
+
+
+def _shards(shard: Any, shards: Any) -> dict[str, int]:
+    if shard is None and shards is None:
+        return {}
+    if shard is None or shards is None:
+        raise InputError("shard and shards go together, as in shard=0 shards=100")
+    shards = checks.whole_number("shards", shards, 1)
+    shard = checks.whole_number("shard", shard, 0)
+    if shard >= shards:
+        raise InputError(f"shard counts from 0, so with shards={shards} the last is {shards - 1}")
+    return {"shard": shard, "shards": shards}
 
 
 def _keep(given: Any) -> Keep:

@@ -7,22 +7,28 @@ the plain form, so a new kind of value needs a branch in those two functions and
 
 import json
 import re
+from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from numbers import Integral, Real
+from operator import itemgetter
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from mcsim.config.objects import describe_object, name_in
+from mcsim.config.objects import describe_object, name_in, stand_in
+from mcsim.config.rounding import rounded_zero
 from mcsim.errors import InputError
 
 Label: TypeAlias = bool | int | float | str
 """A value as a coordinate of the results."""
 
 _FRACTION = re.compile(r"\s*([+-]?\d+(?:\.\d+)?)\s*/\s*(\d+(?:\.\d+)?)\s*")
-_LINK = re.compile(r"\$\{design\.(\w+)\}")
+_LARGEST_SPELLED_OUT = 1000
+_LONGEST_LABEL = 60
+# YAML reads these words as values, but a case that is named by one keeps it as text.
+_WORDS = {"no": False, "off": False, "yes": True, "on": True, "null": None, "none": None}
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,24 +41,27 @@ class Known:
     Attributes
     ----------
     address
-        What stands for the value in the address of a stream, if not the stored form.
+        The text that stands for the value in the address of a stream, if not the stored form's.
     """
 
     value: Any
     stored: Any
-    address: Any = None
+    address: str | None = None
 
 
 def as_known(value: Any) -> Any:
-    """A value with each object in it wrapped as `Known`."""
-
-    def wrap(leaf: Any) -> Any:
-        stored = plain(leaf)
-        if isinstance(leaf, Known | str) or not stand_ins(stored):
-            return leaf
-        return Known(leaf, stored)
-
-    return map_leaves(value, wrap)
+    """A value with each object and each large array in it wrapped as `Known`."""
+    if type(value) is dict:
+        return {key: as_known(item) for key, item in value.items()}
+    if isinstance(value, Known | str):
+        return value
+    if _count_numbers(value) > _LARGEST_SPELLED_OUT:
+        address = _spell(plain(value))
+        return Known(value, stand_in(_array_name(value), address), address)
+    if type(value) is list:
+        return list(map(as_known, value))
+    stored = plain(value)
+    return Known(value, stored) if stand_ins(stored) else value
 
 
 def unwrap(value: Any) -> Any:
@@ -95,6 +104,8 @@ def plain(value: Any, describe: Callable[[Any], str] = describe_object) -> Any:
         return value
     if isinstance(value, Known):
         return value.stored
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf" and value.itemsize <= 8:
+        return value.tolist()
     if isinstance(value, np.ndarray | np.generic):
         return plain(value.tolist(), describe)
     if isinstance(value, Integral):
@@ -110,18 +121,19 @@ def plain(value: Any, describe: Callable[[Any], str] = describe_object) -> Any:
 
 def identity(value: Any) -> str:
     """Text that is equal exactly for values that count as one, such as 100 and 100.0."""
-    return json.dumps(map_leaves(plain(value), _whole_as_int), sort_keys=True)
+    return _spell(plain(value))
 
 
 def address_of(value: Any) -> str:
     """A design parameter's value as the address of a stream spells it."""
-
-    def spell(leaf: Any) -> Any:
-        if isinstance(leaf, Known) and leaf.address is not None:
-            return leaf.address
-        return leaf
-
-    return identity(map_leaves(value, spell))
+    if isinstance(value, Known) and value.address is not None:
+        return value.address
+    if type(value) is list:
+        return f"[{', '.join(map(address_of, value))}]"
+    if type(value) is dict:
+        entries = sorted(((str(key), item) for key, item in value.items()), key=itemgetter(0))
+        return "{" + ", ".join(f"{json.dumps(k)}: {address_of(v)}" for k, v in entries) + "}"
+    return identity(value)
 
 
 def is_number(value: object) -> bool:
@@ -156,32 +168,6 @@ def map_leaves(value: Any, change: Callable[[Any], Any]) -> Any:
     return change(value)
 
 
-def linked_parameter(value: object) -> str | None:
-    """For a link, which is text such as ``${design.n}``, the design parameter that it follows."""
-    if isinstance(value, str) and (link := _LINK.fullmatch(value)):
-        return link[1]
-    return None
-
-
-def follow_links(value: Any, look_up: Callable[[str], Any]) -> Any:
-    """A value with each link replaced by what `look_up` gives for the parameter's name."""
-
-    def follow(leaf: Any) -> Any:
-        parameter = linked_parameter(leaf)
-        if parameter is None:
-            return leaf
-        return look_up(parameter)
-
-    return map_leaves(value, follow)
-
-
-def links_in(value: Any) -> list[str]:
-    """The design parameters that a value follows, also inside its lists and mappings."""
-    found: list[str] = []
-    follow_links(value, found.append)
-    return found
-
-
 def label_text(value: Any) -> str:
     """A value as a reader would write it; an endless fraction is cut to six digits.
 
@@ -206,6 +192,9 @@ def label_text(value: Any) -> str:
 def labels_for(values: list[Any]) -> tuple[Label, ...]:
     """Coordinates for swept values: numbers or booleans if all are, and otherwise text."""
     stored = list(map(plain, values))
+    zero = rounded_zero(stored)
+    if zero is not None:
+        stored[zero] = 0.0
     if set(map(type, stored)) == {bool} or all(map(is_number, stored)):
         return tuple(stored)
     labels = []
@@ -213,11 +202,15 @@ def labels_for(values: list[Any]) -> tuple[Label, ...]:
         if isinstance(value, str):
             labels.append(value)
         else:
-            labels.append(identity(value))
+            text = identity(value)
+            if len(text) > _LONGEST_LABEL and _count_numbers(value):
+                text = stand_in(_array_name(value), text)
+            labels.append(text)
     # An object goes by its name alone, unless another has the same.
     names = [name_in(label) or label for label in labels]
+    counts = Counter(names)
     for place, name in enumerate(names):
-        if name != labels[place] and names.count(name) == 1:
+        if counts[name] == 1:
             labels[place] = name
     return tuple(labels)
 
@@ -225,13 +218,18 @@ def labels_for(values: list[Any]) -> tuple[Label, ...]:
 def matches(label: Any, wanted: Any) -> bool:
     """Whether a label is the wanted value, or one of a list of them, however it is spelled."""
     if isinstance(wanted, list | tuple) and not isinstance(label, list | tuple):
-        return any(matches(label, choice) for choice in wanted) or label == identity(wanted)
+        return any(matches(label, choice) for choice in wanted) or _same_spelling(label, wanted)
     if {type(label), type(wanted)} <= {str, int, float}:
         return _same_spelling_cached(label, wanted)
     return _same_spelling(label, wanted)
 
 
 def _same_spelling(label: Any, wanted: Any) -> bool:
+    for word, value in ((label, wanted), (wanted, label)):
+        if isinstance(word, str) and _WORDS.get(word.lower(), word) is value is not word:
+            return True
+    if isinstance(label, str) and isinstance(wanted, list | tuple | np.ndarray):
+        wanted = labels_for([wanted, wanted])[0]
     spelled = _spelling(wanted)
     if isinstance(label, float) and spelled == label_text(label):  # as a table shows it
         return True
@@ -251,11 +249,41 @@ def _spelling(value: Any) -> str:
             return str(value)
     if not is_number(value):
         return identity(value)
+    with np.errstate(over="ignore"):
+        if np.float32(value).item() == value and isinstance(value, float):
+            value = float(str(np.float32(value)))  # 0.1 in single precision is 0.10000000149
     # Twelve digits, so that 0.3 finds the 0.30000000000000004 of a computed range.
     return f"{float(value):z.12g}"
 
 
+def _spell(stored: Any) -> str:
+    return json.dumps(_whole_as_int(stored), sort_keys=True)
+
+
 def _whole_as_int(value: Any) -> Any:
-    if isinstance(value, float) and value.is_integer():
-        return int(value)
+    if type(value) is float:
+        return int(value) if value.is_integer() else value
+    if type(value) is list:
+        return list(map(_whole_as_int, value))
+    if type(value) is dict:
+        return {key: _whole_as_int(item) for key, item in value.items()}
     return value
+
+
+def _count_numbers(value: Any) -> int:
+    """The size of a numeric array, or of a list that would make one; 0 for anything else."""
+    if type(value) not in (np.ndarray, list, tuple, range):
+        return 0
+    if type(value) in (list, tuple) and not (
+        value and _count_numbers(value[0]) + is_number(value[0])
+    ):
+        return 0
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        return 0
+    return array.size if array.dtype.kind in "biuf" else 0
+
+
+def _array_name(value: Any) -> str:
+    return f"array({'x'.join(map(str, np.shape(value)))})"

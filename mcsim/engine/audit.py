@@ -6,11 +6,11 @@ or another generator. Nor did a sample that is the same in two replications.
 
 import math
 import random
-from collections.abc import Callable
 
 import numpy as np
 
-from mcsim.config import DESIGN, owner_of, unwrap
+from mcsim.config import owner_of, unwrap
+from mcsim.elements import conform, union
 from mcsim.engine.drawing import Sampler
 from mcsim.engine.plan import Block, BlockResult
 from mcsim.outcome import Outcome, succeeded
@@ -48,22 +48,21 @@ def replications_to_repeat(block: Block, result: BlockResult, used_global_genera
     return max(0, min(done, reach - block.start))
 
 
-def unrepeatable(first: BlockResult, second: BlockResult) -> dict[str, list[str]]:
+def unrepeatable(block: Block, first: BlockResult, second: BlockResult) -> dict[str, list[str]]:
     """By owner, the parts of a sample and the outputs that differ between two runs of a block."""
     found: dict[str, list[str]] = {}
     for replication, summary in second.samples.items():
         for name, sketch in first.samples.get(replication, {}).items():
             if changed_part({name: sketch}, summary) is not None:
-                found.setdefault(DESIGN, []).append(name)
+                found.setdefault(block.design_owner, []).append(name)
     for method, outcome in second.outcomes.items():
         if names := _differing_outputs(first.outcomes[method], outcome):
             found[owner_of(method)] = names
     return found
 
 
-def repeats_samples(block: Block, make_sampler: Callable[[], Sampler]) -> bool:
+def repeats_samples(block: Block, sampler: Sampler) -> bool:
     """Whether the design leaves its stream alone, and gives one random-looking sample twice."""
-    sampler = make_sampler()
     addresses = (-1, -2) if sampler.is_vectorised else (0, 1)
     summaries = []
     for address in addresses:
@@ -99,9 +98,9 @@ def _differing_outputs(first: Outcome, second: Outcome) -> list[str]:
         names.append(STATUS_ITSELF)
     both = ran_first & ran_second
     for name in first.values.keys() & second.values.keys():
-        one = first.values[name][:, :length][both]
-        other = second.values[name][:, :length][both]
-        is_alike = one.shape == other.shape
-        if not is_alike or not np.allclose(one, other, _LAST_BITS, _ZERO, equal_nan=True):
+        common = union(first.elements[name], second.elements[name])
+        one = conform(first.values[name][:, :length][both], first.elements[name], common)
+        other = conform(second.values[name][:, :length][both], second.elements[name], common)
+        if not np.allclose(one, other, _LAST_BITS, _ZERO, equal_nan=True):
             names.append(name)
     return sorted(names)

@@ -2,7 +2,7 @@
 
 import dataclasses
 import traceback
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -10,13 +10,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mcsim.elements import BLANK, Elements, conform, union, unlabelled
+from mcsim.engine.outputs import Output, UnstorableError, read_outputs
 from mcsim.errors import InputError
-from mcsim.outcome import DONE, FAILED, WARNED, Failure, Outcome, Shapes, describe_change
+from mcsim.outcome import DONE, FAILED, WARNED, Failure, Outcome
 
 Index = int | slice
 
 _MESSAGE_LENGTH = 1000
 _FLOATS = frozenset({float, np.float64})
+_REORDERED = (
+    "the labels of {!r} come in another order than before, but this store holds it by position, "
+    "as its first format did; overwrite the method to have it matched by label"
+)
 _ENGINE = str(Path(__file__).parent)
 
 
@@ -33,12 +39,15 @@ class Collector:
         The errors of the block's first replication by setting, kept whole for a replay.
     """
 
-    def __init__(self, method: str, settings: int, replications: int) -> None:
+    def __init__(
+        self, method: str, settings: int, replications: int, positional: Collection[str]
+    ) -> None:
         self.raised: dict[int, BaseException] = {}
         self._method = method
         self._outcome = Outcome(np.full((settings, replications), DONE, dtype=np.int8))
-        self._shapes: Shapes = {}
         self._scalars: dict[str, NDArray[np.float64]] = {}
+        self._positional = positional
+        self._first_labels: dict[str, Elements] = {}
 
     def add_one(self, setting: int, replication: int, returned: Any) -> None:
         """Record a call on one setting and one replication; floats take a fast path."""
@@ -50,34 +59,56 @@ class Collector:
                 scalars[name][setting, replication] = value
             else:
                 return
-        self.add(setting, replication, self.as_arrays(returned, ()))
+        self.add(setting, replication, self.read(returned, ()))
 
-    def as_arrays(self, returned: Any, leading: tuple[int, ...]) -> dict[str, NDArray[np.float64]]:
-        """A call's outputs as arrays, whose first axes are its settings and replications."""
-        if type(returned) is not dict:
-            returned = _named_outputs(returned)
-        if not isinstance(returned, Mapping) or not returned:
-            raise self._refuse(
-                f"it returned {returned!r:.60}, not a mapping or a dataclass of numbers, "
-                "such as {'estimate': 1.0}"
-            )
-        return {name: self._as_array(name, value, leading) for name, value in returned.items()}
+    def read(self, returned: Any, leading: tuple[int, ...]) -> dict[str, Output]:
+        """A call's outputs, whose first axes are its settings and replications."""
+        try:
+            return read_outputs(returned, leading)
+        except UnstorableError:
+            raise
+        except InputError as error:
+            raise InputError(f"methods.{self._method}: {error}") from None
 
-    def add(self, settings: Any, replications: Index, arrays: Mapping[str, Any]) -> None:
-        """Record outputs that `as_arrays` has checked."""
+    def add(self, settings: Any, replications: Index, outputs: Mapping[str, Output]) -> None:
+        """Record outputs that `read` has checked. One that a call lacks is missing there."""
         outcome = self._outcome
-        leading = outcome.status[settings, replications].ndim
-        shapes = {name: array.shape[leading:] for name, array in arrays.items()}
-        if not outcome.values:
-            self._shapes = shapes
-            for name, shape in shapes.items():
-                outcome.values[name] = np.full((*outcome.status.shape, *shape), np.nan)
-            if not any(shapes.values()):
-                self._scalars = outcome.values
-        if shapes != self._shapes:
-            raise self._refuse(describe_change(self._shapes, shapes))
-        for name, array in arrays.items():
-            outcome.values[name][settings, replications] = array
+        for name, (values, elements) in outputs.items():
+            if name in self._positional and any(elements.labels):
+                if self._first_labels.setdefault(name, elements) != elements:
+                    self.warn(settings, replications, [_REORDERED.format(name)])
+                elements = unlabelled(elements.shape)
+            known = outcome.elements.get(name)
+            if elements is not known and elements != known:
+                values = self._in_common_layout(name, values, elements)
+            outcome.values[name][settings, replications] = values
+
+    def _in_common_layout(
+        self, name: str, values: NDArray[np.float64], elements: Elements
+    ) -> NDArray[np.float64]:
+        """Make room for a call's output, and give it the layout of the others."""
+        outcome = self._outcome
+        if np.isnan(values).all():
+            values = np.full(values.shape[: values.ndim - len(elements.shape)], np.nan)
+            elements = BLANK
+        if name not in outcome.values:
+            outcome.values[name] = np.full(outcome.status.shape, np.nan)
+            outcome.elements[name] = BLANK
+        known = self._elements_so_far(name)
+        common = union(known, elements)
+        outcome.values[name] = conform(outcome.values[name], known, common)
+        outcome.elements[name] = common
+        self._scalars = {}
+        if not any(each.shape for each in outcome.elements.values()):
+            self._scalars = outcome.values
+        return conform(values, elements, common)
+
+    def _elements_so_far(self, name: str) -> Elements:
+        """The fast path does not keep track of whether a number has been anything but NaN."""
+        elements = self._outcome.elements[name]
+        if elements.is_blank and not np.isnan(self._outcome.values[name]).all():
+            return unlabelled(())
+        return elements
 
     def fail(
         self, settings: Any, replications: Index, error: BaseException, *, in_design: bool = False
@@ -113,7 +144,9 @@ class Collector:
         """The outcome of the first replications, which are those that were run."""
         outcome = self._outcome
         values = {name: array[:, :replications] for name, array in outcome.values.items()}
-        return dataclasses.replace(outcome, status=outcome.status[:, :replications], values=values)
+        elements = {name: self._elements_so_far(name) for name in values}
+        status = outcome.status[:, :replications]
+        return dataclasses.replace(outcome, status=status, values=values, elements=elements)
 
     def _places(self, settings: Any, replications: Index) -> Iterator[tuple[int, int]]:
         """Each pair of a setting and a replication that two indexes pick."""
@@ -122,42 +155,6 @@ class Collector:
         if isinstance(chosen, int):
             chosen = range(chosen, chosen + 1)
         return product(np.atleast_1d(all_settings[settings]).tolist(), chosen)
-
-    def _as_array(self, name: Any, value: Any, leading: tuple[int, ...]) -> NDArray[np.float64]:
-        try:
-            if isinstance(value, np.ma.MaskedArray):
-                value = np.ma.filled(value.astype(np.float64), np.nan)
-            array = np.asarray(np.nan if value is None else value)
-            if array.dtype.kind not in "biufO" or not isinstance(name, str):
-                raise TypeError
-            array = array.astype(np.float64, copy=False)
-        except (TypeError, ValueError):
-            raise self._refuse(
-                f"the output {name!r} is {value!r:.60}; outputs must be real numbers or "
-                "fixed-shape arrays of them, under text names"
-            ) from None
-        if array.shape[: len(leading)] != leading:
-            raise self._refuse(
-                f"the output {name!r} has shape {array.shape}, but must start with {leading}: one "
-                "entry per shared setting, and then per replication of a vectorised call"
-            )
-        return array
-
-    def _refuse(self, reason: str) -> InputError:
-        return InputError(f"methods.{self._method}: {reason}")
-
-
-def _named_outputs(returned: Any) -> Any:
-    """A dataclass, a named tuple or a pandas series as a mapping, less its private fields."""
-    if dataclasses.is_dataclass(returned) and not isinstance(returned, type):
-        named = {f.name: getattr(returned, f.name) for f in dataclasses.fields(returned)}
-    elif hasattr(returned, "_asdict"):
-        named = returned._asdict()
-    elif hasattr(returned, "to_dict") and getattr(returned, "ndim", None) == 1:
-        return returned.to_dict()
-    else:
-        return returned
-    return {name: value for name, value in named.items() if not name.startswith("_")}
 
 
 def users_traceback(error: BaseException) -> str:

@@ -74,7 +74,7 @@ class Sampler:
         parameters = dict(block.design)
         if self.is_vectorised:
             parameters["size"] = functions.batch_size
-        self.design = BoundFunction(functions.design, parameters, always_copy)
+        self.design = BoundFunction(functions.design, parameters, functions.built, always_copy)
         self._summarised = range(0)
         if block.start < SAMPLES_SUMMARISED or block.repeat:
             self._summarised = range(block.start, block.stop)[:SAMPLES_SUMMARISED]

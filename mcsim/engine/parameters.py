@@ -15,7 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from mcsim.config import GENERATORS, closure_of, unwrap
+from mcsim.config import GENERATORS, closure_of
+from mcsim.engine.fixed_inputs import realise
 from mcsim.engine.samples import is_immutable, is_plain_data, private_copy
 
 # Turns the address of a call's stream into that of its parameters' generators.
@@ -121,21 +122,23 @@ class BoundFunction:
     """
 
     def __init__(
-        self, function: Callable[..., Any], parameters: Mapping[str, Any], always_copy: bool
+        self,
+        function: Callable[..., Any],
+        parameters: Mapping[str, Any],
+        built: dict[Any, Any],
+        always_copy: bool,
     ) -> None:
+        self._function = function
+        self._parameters = parameters
+        self._built = built
+        self._always_copy = always_copy
         self._tied: _TiedGenerators | None = None
         self._copiers: dict[str, Callable[[], Any]] = {}
         # By name, how to copy each object that calls share, and its state before any call.
         self._shared: dict[str, tuple[Callable[[], Any], bytes | None]] = {}
         self._fixed: dict[str, Any] = {}
-        for name, value in unwrap(dict(parameters)).items():
-            self._bind(name, value, always_copy)
-        self._bound = partial(function, **self._fixed)
-        self.call: Callable[..., Any] = self._bound
-        if self._shared:
-            self.call = self._first_call
-        elif self._copiers:
-            self.call = self._call_with_copies
+        self._bound = function
+        self.call: Callable[..., Any] = self._first_call
 
     def changed(self) -> list[str]:
         """The shared objects that a call has changed."""
@@ -145,7 +148,7 @@ class BoundFunction:
                 names.append(name)
         return names
 
-    def _bind(self, name: str, value: Any, always_copy: bool) -> None:
+    def _bind(self, name: str, value: Any) -> None:
         if is_immutable(value):
             self._fixed[name] = value
         elif type(value) is list and all(map(is_immutable, value)):
@@ -154,7 +157,7 @@ class BoundFunction:
             self._copiers[name] = partial(private_copy, value)
         else:
             make_copy = self._copier_of(value)
-            if always_copy:
+            if self._always_copy:
                 self._copiers[name] = make_copy
             else:
                 self._fixed[name] = make_copy()
@@ -170,12 +173,16 @@ class BoundFunction:
         return make_copy
 
     def _first_call(self, *given: Any) -> Any:
+        """Bind the parameters. Building one may fail or hang, which is then the call's doing."""
+        for name, value in realise(dict(self._parameters), self._built).items():
+            self._bind(name, value)
+        self._bound = partial(self._function, **self._fixed)
+        self.call = self._call_with_copies if self._copiers or self._shared else self._bound
         try:
-            return self._call_with_copies(*given)
+            return self.call(*given)
         finally:
             for name in self.changed():
                 self._copiers[name] = self._shared.pop(name)[0]
-            self.call = self._call_with_copies
 
     def _call_with_copies(self, *given: Any) -> Any:
         if self._tied is not None and self._tied.in_use:

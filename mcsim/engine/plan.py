@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcsim.config import DESIGN, method_of
+from mcsim.engine.fixed_inputs import with_recipes
 from mcsim.experiment import Experiment, Grid, Signature, stream_key
 from mcsim.outcome import Outcome
 from mcsim.protocol import is_vectorised, shared_parameters
@@ -27,11 +28,15 @@ class Functions:
 
     Attributes
     ----------
+    design, designs
+        The design; and all designs by owner, among which `for_block` picks.
     targets
         By owner, the dotted names of those that another process should import by name.
     sources
         The text of the user's modules by name, from when each was first needed. Workers get
         this text, so that a file which is edited during a run changes nothing.
+    built
+        The nested ``_target_``s that this process has called most recently.
     """
 
     design: Callable[..., Any]
@@ -39,19 +44,34 @@ class Functions:
     batch_size: int
     targets: Mapping[str, str] = field(default_factory=dict)
     sources: dict[str, bytes] = field(default_factory=dict)
+    designs: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
+    built: dict[Any, Any] = field(default_factory=dict)
 
     @classmethod
     def of(cls, signatures: Mapping[str, Signature], batch_size: int) -> Self:
         """The functions of a study, whose signatures are given by owner."""
+        targets = {owner: each.target for owner, each in signatures.items() if each.by_name}
+        functions = {owner: signature.function for owner, signature in signatures.items()}
+        return replace(cls.by_owner(functions, batch_size), targets=targets)
+
+    @classmethod
+    def by_owner(cls, functions: Mapping[str, Callable[..., Any]], batch_size: int) -> Self:
+        """Sort functions into designs and methods."""
+        designs = {}
         methods = {}
-        targets = {}
-        for owner, signature in signatures.items():
-            if signature.by_name:
-                targets[owner] = signature.target
+        for owner, function in functions.items():
             method = method_of(owner)
-            if method is not None:
-                methods[method] = signature.function
-        return cls(signatures[DESIGN].function, methods, batch_size, targets)
+            if method is None:
+                designs[owner] = function
+            else:
+                methods[method] = function
+        return cls(next(iter(designs.values())), methods, batch_size, designs=designs)
+
+    def for_block(self, block: "Block") -> Self:
+        """The functions with the block's own design."""
+        if len(self.designs) < 2:
+            return self
+        return replace(self, design=self.designs[block.design_owner])
 
     def is_batched(self, methods: Iterable[str]) -> bool:
         """Whether replications are drawn a batch at a time when the given methods run."""
@@ -68,10 +88,17 @@ class Functions:
 
 @dataclass(frozen=True)
 class MethodWork:
-    """What one method has to do in a block: its stream, and the parameters of each setting."""
+    """What one method has to do in a block: its stream, and the parameters of each setting.
+
+    Attributes
+    ----------
+    positional
+        The outputs whose labels are dropped, since the store holds them by position.
+    """
 
     stream: bytes
     settings: Sequence[Mapping[str, Any]]
+    positional: Collection[str] = ()
 
 
 @dataclass(frozen=True)
@@ -101,6 +128,7 @@ class Block:
     start: int
     stop: int
     repeat: Repeat | None = None
+    design_owner: str = DESIGN
 
     @property
     def replications(self) -> int:
@@ -166,10 +194,12 @@ def make_plan(
     functions: Functions,
     missing: Mapping[str, Flags],
     samples_of: Collection[str] = (),
+    positional: Mapping[str, Collection[str]] | None = None,
 ) -> Plan:
     """Cover what is missing, given by method with shape (cells, replications), and no more.
 
     The design cells in `samples_of` have their first sample drawn even if no method needs it.
+    `positional` has, by method, the outputs that the store holds by position.
     """
     grids = {method: Grid(experiment, method) for method in missing}
     any_grid = next(iter(grids.values()))
@@ -188,7 +218,9 @@ def make_plan(
                 for method, flags in needed.items():
                     if flags.any():
                         wanted[method] = cells[method][flags]
-                kinds[pattern] = _block(len(plan.cells), grids, functions, scenarios[0], wanted)
+                kinds[pattern] = _block(
+                    len(plan.cells), grids, functions, scenarios[0], wanted, positional or {}
+                )
                 plan.cells.append(wanted)
                 plan.scenarios.append(scenarios[0])
                 plan.design_cells.append(design_cell)
@@ -220,6 +252,7 @@ def _block(
     functions: Functions,
     scenario: int,
     cells: Mapping[str, NDArray[np.intp]],
+    positional: Mapping[str, Collection[str]],
 ) -> Block:
     """A block for some cells of one design cell, as yet without replications."""
     any_grid = next(iter(grids.values()))
@@ -231,6 +264,13 @@ def _block(
         shared = shared_parameters(functions.methods[method])
         defaults = {name: experiment.methods[method].value(name) for name in shared}
         settings = [defaults | grids[method].method_parameters(cell) for cell in own_cells.tolist()]
-        methods[method] = MethodWork(stream_key(experiment.seed, address, method), settings)
+        stream = stream_key(experiment.seed, address, method)
+        if experiment.methods[method].builds:
+            settings = [with_recipes(setting, stream) for setting in settings]
+        methods[method] = MethodWork(stream, settings, positional.get(method, ()))
+    owner = any_grid.design_owner(scenario)
     stream = stream_key(experiment.seed, address, None)
-    return Block(kind, stream, any_grid.design_parameters(scenario), methods, 0, 0)
+    design = any_grid.design_parameters(scenario)
+    if experiment.designs[owner].builds:
+        design = with_recipes(design, stream)
+    return Block(kind, stream, design, methods, 0, 0, design_owner=owner)

@@ -24,12 +24,11 @@ from typing import Any, Self
 import cloudpickle
 
 from mcsim.config import (
-    DESIGN,
+    SCRATCH_PREFIX,
     SourceLoader,
     forget_modules,
     import_target,
     loaded_source,
-    method_of,
     owner_of,
     top_package,
     user_files,
@@ -71,7 +70,7 @@ class ShippedCode:
     @classmethod
     def pack(cls, functions: Functions, blocks: Sequence[Block]) -> Self:
         """Pack the functions, with the modules that they and the blocks' parameters mention."""
-        by_owner: dict[str, Any] = {DESIGN: functions.design}
+        by_owner: dict[str, Any] = dict(functions.designs)
         for name, method in functions.methods.items():
             by_owner[owner_of(name)] = method
         by_owner.update(functions.targets)
@@ -158,14 +157,10 @@ def _load(code: ShippedCode) -> Functions:
             break
     _finder().modules.update(shipped)
     by_owner, batch_size = pickle.loads(code.pickled)
-    methods = {}
     for owner, function in by_owner.items():
         if isinstance(function, str):
             by_owner[owner] = import_target(function, owner)
-        method = method_of(owner)
-        if method is not None:
-            methods[method] = by_owner[owner]
-    return Functions(by_owner[DESIGN], methods, batch_size)
+    return Functions.by_owner(by_owner, batch_size)
 
 
 class _ShippedFinder:
@@ -195,7 +190,7 @@ def _file_with(module: _Module) -> str:
     with suppress(OSError):
         if Path(module.file).read_bytes() == module.source:
             return module.file
-    folder = tempfile.mkdtemp(prefix="mcsim-module-")
+    folder = tempfile.mkdtemp(prefix=SCRATCH_PREFIX)
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     copy = Path(folder, Path(module.file).name)
     copy.write_bytes(module.source)

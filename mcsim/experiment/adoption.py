@@ -8,8 +8,22 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from mcsim.config import Known, identity, key_owner, label_text, leaves, method_of, name_in, plain
-from mcsim.experiment.experiment import Experiment
+from mcsim.config import (
+    Known,
+    identity,
+    is_number,
+    key_owner,
+    label_text,
+    leaves,
+    method_of,
+    name_in,
+    nearest,
+    owner_of,
+    plain,
+    rounded_zero,
+    unwrap,
+)
+from mcsim.experiment.experiment import Component, Experiment
 from mcsim.experiment.merge import Difference
 
 
@@ -51,6 +65,55 @@ def adopt_stored_forms(
         return replace(value, stored=form, address=None)
 
     return requested.map_values(adopt)
+
+
+def adopt_stored_numbers(requested: Experiment, stored: Experiment) -> tuple[Experiment, list[str]]:
+    """The request, with the store's number wherever it has one that differs only by rounding.
+
+    Returns it with a note of each such number.
+    """
+    notes = []
+
+    def adopt(key: str, values: list[Any]) -> list[Any]:
+        held = plain(stored.values_of(key))
+        exact = set(map(identity, held))
+        in_use = set(map(identity, values))
+        held_zero = rounded_zero(held)
+        own_zero = rounded_zero(plain(values))
+        adopted = []
+        for place, value in enumerate(values):
+            if identity(value) not in exact:
+                found = nearest(0 if place == own_zero else plain(value), held)
+                if found is None and (place == own_zero or plain(value) == 0):
+                    found = held_zero
+                if found is not None and identity(held[found]) not in in_use:
+                    asked, had = identity(value), identity(held[found])
+                    notes.append(f"{key}={asked:.60} is taken for the stored {had:.60}")
+                    value = held[found] if is_number(value) else Known(unwrap(value), held[found])
+            adopted.append(value)
+        return adopted
+
+    def adopt_fixed(owner: str, component: Component) -> Component:
+        parameters = {}
+        for name, value in component.parameters.items():
+            key = f"{owner}.{name}"
+            [parameters[name]] = [value] if requested.axis_of(key) else adopt(key, [value])
+        return replace(component, parameters=parameters)
+
+    axes = []
+    for axis in requested.axes:
+        points = list(map(dict, axis.points))
+        for key in axis.keys:
+            having = [point for point in points if key in point]
+            for point, value in zip(
+                having, adopt(key, [each[key] for each in having]), strict=True
+            ):
+                point[key] = value
+        axes.append(replace(axis, points=tuple(points)))
+    designs = {owner: adopt_fixed(owner, each) for owner, each in requested.designs.items()}
+    methods = {name: adopt_fixed(owner_of(name), each) for name, each in requested.methods.items()}
+    adopted = replace(requested, designs=designs, methods=methods, axes=tuple(axes))
+    return adopted, list(dict.fromkeys(notes))
 
 
 def replaced_objects(

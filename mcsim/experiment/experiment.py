@@ -4,25 +4,33 @@ The engine and the store see an `Experiment` and never the study itself. So a ke
 numbers only by being part of it, and is then stored and compared without further ado.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Self
 
 from mcsim.config import (
     DESIGN,
+    DESIGNS,
+    WHICH_DESIGN,
     Known,
     Label,
     checks,
+    dimension_name,
+    function_of,
     identity,
+    is_design,
     key_owner,
-    key_parameter,
+    key_path,
     labels_for,
     leaves,
     map_leaves,
     owner_of,
     plain,
+    recipes_in,
+    value_at,
 )
+from mcsim.experiment.recording import is_recorder
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -59,15 +67,25 @@ class Component:
         The function's dotted name.
     parameters, defaults
         The values that the study fixes, and those that the function's signature supplies.
+    builds
+        Whether nested ``_target_``s among the values are called.
+    takes
+        For one of several designs, the parameters that ``design.NAME`` can set in it.
     """
 
     target: str
     parameters: Mapping[str, Any]
     defaults: Mapping[str, Any]
+    builds: bool = False
+    takes: Sequence[str] | None = None
 
     def value(self, parameter: str) -> Any:
         """The value that the function sees where no axis sets the parameter."""
         return self.parameters.get(parameter, self.defaults.get(parameter))
+
+    def takes_parameter(self, parameter: str) -> bool:
+        """Whether a key that is shared among designs concerns this one."""
+        return self.takes is None or parameter in self.takes
 
     def identify(
         self, parameters: Mapping[str, Any], spell: Callable[[Any], str] = identity
@@ -88,7 +106,13 @@ class Component:
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Self:
         """A component from a store."""
-        return cls(stored["target"], stored["parameters"], stored["defaults"])
+        return cls(
+            stored["target"],
+            stored["parameters"],
+            stored["defaults"],
+            stored.get("builds", False),
+            stored.get("takes"),
+        )
 
 
 @dataclass(frozen=True)
@@ -114,7 +138,7 @@ class Axis:
     def sweep(cls, key: str, values: list[Any]) -> Self:
         """The axis of one swept key, named by the key's last part."""
         points = tuple({key: value} for value in values)
-        return cls(key_parameter(key), labels_for(values), points, key)
+        return cls(dimension_name(key), labels_for(values), points, key)
 
     @cached_property
     def keys(self) -> frozenset[str]:
@@ -122,8 +146,9 @@ class Axis:
         return frozenset[str]().union(*self.points)
 
     def touches(self, owner: str) -> bool:
-        """Whether the axis sets a parameter of the design or of the given method."""
-        return owner in map(key_owner, self.keys)
+        """Whether the axis sets a parameter of the given method, or for `DESIGN` of any design."""
+        owners = set(map(key_owner, self.keys))
+        return owner in owners or (owner == DESIGN and any(map(is_design, owners)))
 
     def without(self, owners: set[str]) -> Self:
         """The axis less what it sets for the given owners."""
@@ -150,23 +175,45 @@ class Axis:
 
 @dataclass(frozen=True, eq=False)
 class Experiment(Sampling):
-    """A design, methods by name, the axes along which their parameters vary, and how to draw."""
+    """Designs by owner, methods by name, the axes along which they vary, and how to draw."""
 
-    design: Component
+    designs: Mapping[str, Component]
     methods: Mapping[str, Component]
     axes: tuple[Axis, ...]
 
     @cached_property
     def components(self) -> dict[str, Component]:
-        """The design and the methods, by owner."""
-        components = {DESIGN: self.design}
+        """The designs and the methods, by owner."""
+        components = dict(self.designs)
         for name, method in self.methods.items():
             components[owner_of(name)] = method
         return components
 
+    @property
+    def has_named_designs(self) -> bool:
+        """Whether its designs stand under ``designs``, and so make a dimension."""
+        return DESIGN not in self.designs
+
+    @cached_property
+    def recorders(self) -> frozenset[str]:
+        """The methods that only record a part of the sample for the others."""
+        return frozenset(name for name, each in self.methods.items() if is_recorder(each.target))
+
     def value(self, key: str) -> Any:
         """The value of a key such as ``design.n`` where no axis sets it."""
-        return self.components[key_owner(key)].value(key_parameter(key))
+        return next(iter(self.fixed_values(key)), None)
+
+    def fixed_values(self, key: str) -> list[Any]:
+        """That value in each function that takes the key, of which several designs may."""
+        owner = key_owner(key)
+        parameter, *path = key_path(key)
+        if key == WHICH_DESIGN and self.has_named_designs:
+            return [owner.partition(".")[2] for owner in self.designs]
+        if owner == DESIGN:
+            components = [each for each in self.designs.values() if each.takes_parameter(parameter)]
+        else:
+            components = [self.components[owner]] if owner in self.components else []
+        return [value_at(component.value(parameter), path) for component in components]
 
     def axis_of(self, key: str) -> Axis | None:
         """The axis along which a key varies, if any."""
@@ -176,11 +223,11 @@ class Experiment(Sampling):
         return None
 
     def values_of(self, key: str) -> list[Any]:
-        """A key's value at each point of its axis, or its one value if it does not vary."""
-        fixed = self.value(key)
+        """A key's value at each point of its axis, or its fixed value if it does not vary."""
         axis = self.axis_of(key)
         if axis is None:
-            return [fixed]
+            return self.fixed_values(key)
+        fixed = self.value(key)
         return [point.get(key, fixed) for point in axis.points]
 
     def parameter_keys(self) -> list[str]:
@@ -188,6 +235,7 @@ class Experiment(Sampling):
         keys = []
         for owner, component in self.components.items():
             for name in (*component.parameters, *component.defaults):
+                keys.append(f"{DESIGN if is_design(owner) else owner}.{name}")
                 keys.append(f"{owner}.{name}")
         for axis in self.axes:
             keys.extend(sorted(axis.keys))
@@ -206,26 +254,45 @@ class Experiment(Sampling):
 
     def map_values(self, change: Callable[[Any], Any]) -> Self:
         """The experiment with `change` applied to each value, also inside lists and mappings."""
-        design = self.design.map_values(change)
+        designs = {owner: design.map_values(change) for owner, design in self.designs.items()}
         methods = {name: method.map_values(change) for name, method in self.methods.items()}
         axes = []
         for axis in self.axes:
             points = map_leaves(list(map(dict, axis.points)), change)
             axes.append(replace(axis, points=tuple(points)))
-        return replace(self, design=design, methods=methods, axes=tuple(axes))
+        return replace(self, designs=designs, methods=methods, axes=tuple(axes))
+
+    def values_by_key(self, owner: str) -> dict[str, list[Any]]:
+        """Every value that each parameter of a function takes somewhere in the grid."""
+        component = self.components[owner]
+        values = {}
+        for name, value in {**component.defaults, **component.parameters}.items():
+            values[f"{owner}.{name}"] = [value]
+        for axis in self.axes:
+            for key in sorted(axis.keys):
+                is_shared = key_owner(key) == DESIGN and is_design(owner)
+                if key_owner(key) == owner or (
+                    is_shared and component.takes_parameter(key_path(key)[0])
+                ):
+                    values[key] = self.values_of(key)
+        return values
 
     def objects_of(self, owner: str) -> list[Any]:
-        """The functions and other objects among the values of the design or of a method."""
-        values = []
-        for key in self.parameter_keys():
-            if key_owner(key) == owner:
-                values += leaves(self.values_of(key))
-        return [value.value for value in values if isinstance(value, Known)]
+        """The functions and other objects among a function's values, and those that build some."""
+        objects = []
+        for key, values in self.values_by_key(owner).items():
+            objects += [leaf.value for leaf in leaves(values) if isinstance(leaf, Known)]
+            if self.components[owner].builds:
+                objects += [function_of(recipe, key) for recipe in recipes_in(values)]
+        return objects
 
     def to_json(self) -> dict[str, Any]:
         """The experiment as a store holds it."""
+        designs = {owner: plain(vars(design)) for owner, design in self.designs.items()}
+        if self.has_named_designs:
+            designs = {DESIGNS: {owner.partition(".")[2]: each for owner, each in designs.items()}}
         return {
-            "design": plain(vars(self.design)),
+            **designs,
             "methods": {name: plain(vars(method)) for name, method in self.methods.items()},
             "axes": list(map(Axis.to_json, self.axes)),
             **plain(sampling_keys(self)),
@@ -235,9 +302,13 @@ class Experiment(Sampling):
     def from_json(cls, stored: Mapping[str, Any]) -> Self:
         """The inverse of `to_json`."""
         sampling = dict(stored)
-        design = Component.from_json(sampling.pop("design"))
+        designs = {}
+        if DESIGN in sampling:
+            designs[DESIGN] = Component.from_json(sampling.pop(DESIGN))
+        for name, design in sampling.pop(DESIGNS, {}).items():
+            designs[f"{DESIGNS}.{name}"] = Component.from_json(design)
         methods = {}
         for name, method in sampling.pop("methods").items():
             methods[name] = Component.from_json(method)
         axes = tuple(map(Axis.from_json, sampling.pop("axes")))
-        return cls(design, methods, axes, **sampling)
+        return cls(designs, methods, axes, **sampling)

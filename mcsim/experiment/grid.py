@@ -16,17 +16,23 @@ from numpy.typing import NDArray
 
 from mcsim.config import (
     DESIGN,
+    DESIGNS,
+    WHICH_DESIGN,
     Label,
     address_of,
     follow_links,
+    is_design,
     key_owner,
-    key_parameter,
+    key_path,
     links_in,
     matches,
     owner_of,
+    read_key,
+    value_at,
+    with_value_at,
 )
 from mcsim.errors import InputError
-from mcsim.experiment.experiment import Axis, Experiment
+from mcsim.experiment.experiment import Axis, Component, Experiment
 
 Counts: TypeAlias = Mapping[str, NDArray[np.int64]]
 """A number of replications for each cell, by method."""
@@ -64,25 +70,62 @@ class Grid:
         self.settings = prod(self.shape[len(self.scenario_axes) :])
         self.cells = self.scenarios * self.settings
 
+    def design_owner(self, scenario: int) -> str:
+        """The design that draws a scenario's samples."""
+        if self.experiment.has_named_designs:
+            return f"{DESIGNS}.{self._scenario_points[scenario][WHICH_DESIGN]}"
+        return DESIGN
+
     def design_parameters(self, scenario: int) -> dict[str, Any]:
         """What the design is called with in a scenario."""
-        given = dict(self.experiment.design.parameters)
-        given.update(_parameters_of(DESIGN, self._scenario_points[scenario]))
-        return self._follow_links(given, given)
+        owner = self.design_owner(scenario)
+        design = self.experiment.designs[owner]
+        point = self._scenario_points[scenario]
+        varied = {}
+        for key, value in point.items():
+            is_choice = key == WHICH_DESIGN and owner != DESIGN
+            if (
+                key_owner(key) == DESIGN
+                and design.takes_parameter(key_path(key)[0])
+                and not is_choice
+            ):
+                varied[key] = value
+        varied.update(_keys_of(owner, point))
+        given = _with_values(design, varied)
+        own = {**design.defaults, **given}
+        return self._follow_links(given, {DESIGN: own, owner: own})
 
     def method_parameters(self, cell: int) -> dict[str, Any]:
         """What the method is called with in a cell."""
         scenario, setting = divmod(cell, self.settings)
-        given = dict(self.experiment.methods[self.method].parameters)
-        given.update(_parameters_of(self._owner, self._scenario_points[scenario]))
-        given.update(_parameters_of(self._owner, self._setting_points[setting]))
+        method = self.experiment.methods[self.method]
+        point = {**self._scenario_points[scenario], **self._setting_points[setting]}
+        given = _with_values(method, _keys_of(self._owner, point))
         if not links_in(given):
             return given
-        return self._follow_links(given, self.design_parameters(scenario))
+        known = {DESIGN: self._design_values(scenario), self._owner: {**method.defaults, **given}}
+        return self._follow_links(given, known)
+
+    def value(self, key: str, cell: int) -> Any:
+        """The value of a key in a cell; None if the cell's design or method does not have it."""
+        scenario = cell // self.settings
+        if key == WHICH_DESIGN and self.experiment.has_named_designs:
+            return self._scenario_points[scenario][key]
+        values = {}
+        if key_owner(key) in (DESIGN, self.design_owner(scenario)):
+            values = self._design_values(scenario)
+        elif key_owner(key) == self._owner:
+            values = {
+                **self.experiment.methods[self.method].defaults,
+                **self.method_parameters(cell),
+            }
+        return value_at(values, key_path(key))
 
     def design_cell(self, scenario: int) -> str:
-        """Text that is equal for scenarios with equal design parameters, which share samples."""
-        return self.experiment.design.identify(self.design_parameters(scenario))
+        """Text that is equal for scenarios with one design and equal values: they share samples."""
+        owner = self.design_owner(scenario)
+        text = self.experiment.designs[owner].identify(self.design_parameters(scenario))
+        return text if owner == DESIGN else f"{owner}:{text}"
 
     @cached_property
     def design_cells(self) -> dict[str, list[int]]:
@@ -96,7 +139,8 @@ class Grid:
         """The part of a scenario's streams' addresses that comes from the design's parameters."""
         if self.experiment.common_random_numbers:
             return ""
-        return self.experiment.design.identify(self.design_parameters(scenario), address_of)
+        design = self.experiment.designs[self.design_owner(scenario)]
+        return design.identify(self.design_parameters(scenario), address_of)
 
     def labels(self, cell: int) -> dict[str, Label]:
         """A cell's coordinates."""
@@ -107,7 +151,7 @@ class Grid:
         """Whether each cell meets every condition on a key, a dimension or ``method``."""
         met = np.ones(self.shape, dtype=bool)
         for name, wanted in conditions.items():
-            met &= self._meets(name, wanted)
+            met &= self._meets(read_key(name, self.experiment.components), wanted)
         return met.ravel()
 
     def locate_in(self, other: "Grid") -> NDArray[np.intp]:
@@ -127,17 +171,16 @@ class Grid:
 
     def check_size(self, replications: int) -> None:
         """Refuse a grid whose results could not be read back."""
-        if self.cells > MAX_CELLS or self.cells * replications > MAX_CELL_REPLICATIONS:
-            raise InputError(
-                f"sweep: {self.method} has {self.cells:,} cell(s) of {replications:,} "
-                f"replications; the limit per method is {MAX_CELLS:,} cells and "
-                f"{MAX_CELL_REPLICATIONS:,} replications in all. Sweep fewer values, or split "
-                "the study"
-            )
+        check_count(self.method, self.cells, replications)
 
     def _definition(self) -> object:
         stored = self.experiment.to_json()
-        return stored["design"], stored["methods"][self.method], stored["axes"]
+        return (
+            stored.get(DESIGN),
+            stored.get(DESIGNS),
+            stored["methods"][self.method],
+            stored["axes"],
+        )
 
     def _identities(self) -> Iterator[tuple[tuple[str, str], tuple[Label, ...]]]:
         """For each cell, its design's and its method's values as text, and its cases' labels."""
@@ -154,22 +197,36 @@ class Grid:
         if name == "method":
             return matches(self.method, wanted)
         for position, axis in enumerate(self.axes):
-            if name == axis.name:
+            if name in (axis.name, axis.swept_key):
                 values: Sequence[Any] = axis.labels
-            elif name in axis.keys:
+            elif name in axis.keys and not self.experiment.has_named_designs:
                 values = self.experiment.values_of(name)
             else:
                 continue
             shape = [1] * len(self.axes)
             shape[position] = len(values)
             return np.reshape([matches(value, wanted) for value in values], shape)
-        if key_owner(name) in (DESIGN, self._owner):
+        if name == DESIGN and self.experiment.has_named_designs:
+            name = WHICH_DESIGN
+        if key_owner(name) != self._owner and not is_design(key_owner(name)):
+            return False  # it is about another method
+        if not self.experiment.has_named_designs:
             return matches(self.experiment.value(name), wanted)
-        return False  # it is about another method
+        met = [matches(self.value(name, cell), wanted) for cell in range(self.cells)]
+        return np.reshape(met, self.shape)
 
-    def _follow_links(self, given: dict[str, Any], design: Mapping[str, Any]) -> dict[str, Any]:
-        known = {**self.experiment.design.defaults, **design}
-        return dict(follow_links(given, known.__getitem__))
+    def _design_values(self, scenario: int) -> dict[str, Any]:
+        design = self.experiment.designs[self.design_owner(scenario)]
+        return {**design.defaults, **self.design_parameters(scenario)}
+
+    def _follow_links(self, given: dict[str, Any], known: Mapping[str, Any]) -> dict[str, Any]:
+        """Parameters with their links followed, given the values of each owner."""
+
+        def look_up(written: str) -> Any:
+            key = read_key(written, known)
+            return value_at(known.get(key_owner(key)), key_path(key))
+
+        return dict(follow_links(given, look_up))
 
     @cached_property
     def _scenario_points(self) -> list[dict[str, Any]]:
@@ -185,6 +242,29 @@ def grids_of(experiment: Experiment) -> dict[str, Grid]:
     return {method: Grid(experiment, method) for method in experiment.methods}
 
 
+def with_recorders(experiment: Experiment, counts: Counts) -> Counts:
+    """Counts in which what is recorded of a sample is wanted wherever a method wants the sample."""
+    grids = grids_of(experiment)
+    wanted = {method: counts[method] for method in grids if method not in experiment.recorders}
+    by_scenario = [
+        own.reshape(grids[name].scenarios, -1).max(axis=1) for name, own in wanted.items()
+    ]
+    for recorder in experiment.recorders:
+        wanted[recorder] = np.repeat(np.max(by_scenario, axis=0), grids[recorder].settings)
+    return wanted
+
+
+def check_count(method: str, cells: int, replications: int) -> None:
+    """Refuse more results of a method than could be read back."""
+    if cells > MAX_CELLS or cells * replications > MAX_CELL_REPLICATIONS:
+        of = f" of {replications:,} replications" if replications > 1 else ""
+        raise InputError(
+            f"sweep: {method} has {cells:,} cell(s){of}; the limit per method is {MAX_CELLS:,} "
+            f"cells and {MAX_CELL_REPLICATIONS:,} replications in all. Sweep fewer values, or "
+            "split the study"
+        )
+
+
 def _cross(axes: Sequence[Axis]) -> list[dict[str, Any]]:
     """What each combination of the axes' points sets, with the last axis varying fastest."""
     crossed = []
@@ -196,5 +276,15 @@ def _cross(axes: Sequence[Axis]) -> list[dict[str, Any]]:
     return crossed
 
 
-def _parameters_of(owner: str, values: Mapping[str, Any]) -> dict[str, Any]:
-    return {key_parameter(key): values[key] for key in values if key_owner(key) == owner}
+def _keys_of(owner: str, point: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in point.items() if key_owner(key) == owner}
+
+
+def _with_values(component: Component, varied: Mapping[str, Any]) -> dict[str, Any]:
+    """A function's fixed parameters, with some keys set. One that leads into a value comes last."""
+    given = dict(component.parameters)
+    for key in sorted(varied, key=lambda each: len(key_path(each))):
+        parameter, *path = key_path(key)
+        whole = given.get(parameter, component.defaults.get(parameter))
+        given[parameter] = with_value_at(whole, path, varied[key], key)
+    return given

@@ -8,13 +8,19 @@ import numpy as np
 
 from mcsim.config import (
     DESIGN,
+    RECURSIVE,
     identity,
+    is_design,
     is_number,
     key_owner,
+    key_path,
     label_text,
     labels_for,
+    links_in,
     method_of,
+    name_in,
     owner_of,
+    plain,
 )
 from mcsim.errors import InputError
 from mcsim.experiment.experiment import Axis, Component, Experiment, sampling_keys
@@ -63,7 +69,10 @@ def merge_experiments(stored: Experiment, requested: Experiment) -> Experiment:
     if differences:
         raise ConflictError(differences)
     methods = {**stored.methods, **requested.methods}
-    merged = replace(requested, methods=methods, axes=_merge_axes(stored, requested))
+    designs = {**stored.designs, **requested.designs}
+    merged = replace(
+        requested, designs=designs, methods=methods, axes=_merge_axes(stored, requested)
+    )
     for method in stored.methods:
         _check_contains(Grid(merged, method), Grid(stored, method), "stored")
     for method in requested.methods:
@@ -75,9 +84,14 @@ def _differences(stored: Experiment, requested: Experiment) -> Iterator[Differen
     for key, before in sampling_keys(stored).items():
         if identity(before) != identity(getattr(requested, key)):
             yield Difference(_changed(key, before, getattr(requested, key)))
+    if stored.has_named_designs != requested.has_named_designs:
+        kinds = ["a single design", "designs by name"]
+        had, has = kinds[stored.has_named_designs], kinds[requested.has_named_designs]
+        yield Difference(f"it had {had} and now has {has}")
+        return
     varied: set[str] = set()
     for axis in (*stored.axes, *requested.axes):
-        varied |= axis.keys
+        varied.update(f"{key_owner(key)}.{key_path(key)[0]}" for key in axis.keys)
     for owner, new in requested.components.items():
         if owner in stored.components:
             for text in _component_differences(owner, stored.components[owner], new, varied):
@@ -87,15 +101,23 @@ def _differences(stored: Experiment, requested: Experiment) -> Iterator[Differen
 def _component_differences(
     owner: str, old: Component, new: Component, varied: set[str]
 ) -> Iterator[str]:
+    if old.builds != new.builds:
+        yield _changed(f"{owner}.{RECURSIVE}", old.builds, new.builds)
     # A parameter that the function has gained since counts as having had its default.
     old_values = {**new.defaults, **old.defaults, **old.parameters}
     for name in {**old.parameters, **new.parameters}:
         key = f"{owner}.{name}"
-        if key not in varied and identity(old_values.get(name)) != identity(new.value(name)):
-            yield _changed(key, old_values.get(name), new.value(name))
+        before = old_values.get(name)
+        is_varied = key in varied or (is_design(owner) and f"{DESIGN}.{name}" in varied)
+        # Where only one is a link, it is the cells that tell whether they are the same.
+        is_linked = bool(links_in(before)) != bool(links_in(new.value(name)))
+        if not is_varied and not is_linked and identity(before) != identity(new.value(name)):
+            yield _changed(key, before, new.value(name))
 
 
 def _changed(key: str, old: Any, new: Any) -> str:
+    if name_in(plain(old)) and name_in(plain(old)) == name_in(plain(new)):
+        return f"the content of {key}, {name_in(plain(old))}, has changed"
     if label_text(old) == label_text(new):  # they differ in digits that a label leaves out
         return f"{key} was {identity(old)} and is now {identity(new)}"
     return f"{key} was {label_text(old)} and is now {label_text(new)}"
@@ -141,8 +163,6 @@ def _merge_sweep(key: str, stored: Experiment, requested: Experiment) -> Axis:
 
 
 def _values_by_identity(experiment: Experiment, key: str) -> dict[str, Any]:
-    if key_owner(key) not in experiment.components:
-        return {}
     return {identity(value): value for value in experiment.values_of(key)}
 
 
@@ -155,7 +175,7 @@ def _merge_cases(old: Axis, new: Axis, requested: Experiment) -> Axis:
         point = dict(after.get(label, {}))
         for key, value in before.get(label, {}).items():
             # A case keeps what it set for stored methods that the request leaves out.
-            if label not in after or key_owner(key) not in requested.components:
+            if label not in after or key_owner(key) not in (DESIGN, *requested.components):
                 point[key] = value
         points.append(point)
     return Axis(new.name, labels_for(labels), tuple(points))

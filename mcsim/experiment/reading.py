@@ -2,73 +2,126 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from math import prod
 from typing import Any
-
-import numpy as np
 
 from mcsim.config import (
     DESIGN,
+    DESIGNS,
+    TARGET,
+    WHICH_DESIGN,
     Known,
+    address_of,
     are_alike,
     checks,
+    dimension_name,
     identity,
+    is_design,
+    is_number,
     key_owner,
-    key_parameter,
+    key_path,
     label_text,
     labels_for,
     links_in,
     method_of,
     name_in,
     plain,
+    read_key,
     stand_in,
     unwrap,
+    without_near_repeats,
 )
 from mcsim.errors import InputError, unknown
 from mcsim.experiment.experiment import Axis, Experiment, Sampling, sampling_keys
-from mcsim.experiment.grid import Grid, grids_of
+from mcsim.experiment.grid import Grid, check_count, grids_of
 from mcsim.experiment.signature import Signature, signature_of
 
 Signatures = Mapping[str, Signature]
 
 _VARIATION = "variation"
+_TRUTH = "truth"
 
 
 def read_experiment(
     signatures: Signatures, sampling: Sampling, *, cases: Any, variations: Any, sweep: Any
 ) -> Experiment:
-    """The experiment of functions given by owner. Its axes are the cases, variations and sweeps."""
+    """The experiment of functions given by owner.
+
+    Its axes are the designs if there are several, and then the cases, variations and sweeps.
+    """
     axes = []
     for name, named_cases in checks.mapping("cases", cases).items():
         axes.append(_case_axis(signatures, name, named_cases))
     if checks.mapping("variations", variations):
         axes.append(_variation_axis(signatures, variations))
-    for key, values in checks.mapping("sweep", sweep).items():
+    listed = {
+        key: checks.swept_values(key, given, "sweep")
+        for key, given in checks.mapping("sweep", sweep).items()
+    }
+    _check_length(signatures, listed)
+    for written, values in listed.items():
+        key = read_key(str(written), signatures)
         axes.append(Axis.sweep(key, _read_values(signatures, key, values, "sweep")))
+    names = _design_names(signatures)
+    if names and not any(WHICH_DESIGN in axis.keys for axis in axes):
+        axes.insert(0, Axis.sweep(WHICH_DESIGN, names))
     _check_one_axis_per_key(axes)
 
-    design = signatures[DESIGN].component(_always_set(axes, DESIGN))
+    designs = {}
     methods = {}
     for owner, signature in signatures.items():
         method = method_of(owner)
-        if method is not None:
+        if method is None:
+            designs[owner] = signature.component(
+                _always_set(axes, owner) | _always_set(axes, DESIGN)
+            )
+        else:
             methods[method] = signature.component(_always_set(axes, owner))
-    experiment = Experiment(design, methods, tuple(axes), **sampling_keys(sampling))
+    experiment = Experiment(designs, methods, tuple(axes), **sampling_keys(sampling))
     _check_links(experiment)
     for grid in grids_of(experiment).values():
         _check_dimension_names(grid)
     return experiment
 
 
-def _read_values(signatures: Signatures, key: Any, given: Any, where: str) -> list[Any]:
-    signature = signature_of(signatures, key, where)
-    if isinstance(given, np.ndarray):
-        given = given.tolist()
-    if not isinstance(given, list | tuple | range) or not given:
-        raise InputError(f"{where}: {key} needs a list of values such as [1, 2], not {given!r}")
-    values = _told_apart([signature.argument(key_parameter(key), value) for value in given])
-    for label, count in Counter(map(identity, labels_for(values))).items():
+def _design_names(signatures: Signatures) -> list[str]:
+    return [owner.partition(".")[2] for owner in signatures if owner.startswith(f"{DESIGNS}.")]
+
+
+def _check_length(signatures: Signatures, sweeps: Mapping[str, list[Any]]) -> None:
+    """Refuse a grid that is too large before time is spent on its values."""
+    owners = {key: key_owner(read_key(str(key), signatures)) for key in sweeps}
+    for owner in signatures:
+        if (method := method_of(owner)) is not None:
+            own = [key for key in sweeps if owners[key] == owner or is_design(owners[key])]
+            check_count(method, prod(len(sweeps[key]) for key in own), 1)
+
+
+def _read_value(
+    signatures: Signatures, key: str, value: Any, where: str, among_numbers: bool = False
+) -> Any:
+    names = _design_names(signatures)
+    if key in (DESIGN, f"{DESIGN}.{TARGET}") and not names:
+        raise InputError(
+            f"{where}: to vary the design's function, give several under designs, as in "
+            "designs: {linear: {_target_: my.linear}, garch: {_target_: my.garch}}"
+        )
+    if key == WHICH_DESIGN and names:
+        if value not in names:
+            raise unknown("design", value, names, where)
+        return value
+    return signature_of(signatures, key, where).argument(
+        key_path(key), value, among_numbers=among_numbers
+    )
+
+
+def _read_values(signatures: Signatures, key: str, given: list[Any], where: str) -> list[Any]:
+    among_numbers = any(map(is_number, given))
+    values = [_read_value(signatures, key, value, where, among_numbers) for value in given]
+    values = _told_apart(without_near_repeats(values))
+    for label, count in Counter(labels_for(values)).items():
         if count > 1:
-            raise InputError(f"{where}: {key} lists the value {label} twice")
+            raise InputError(f"{where}: {key} lists the value {label_text(label)} twice")
     return values
 
 
@@ -77,6 +130,8 @@ def _told_apart(values: list[Any]) -> list[Any]:
 
     JSON holds a tuple as it does an array, and some objects show nothing of their state.
     """
+    if all(type(value) in (int, float, str) for value in values):
+        return values
     seen: dict[str, list[Any]] = {}
     told = []
     for value in values:
@@ -87,7 +142,7 @@ def _told_apart(values: list[Any]) -> list[Any]:
         elif twins:
             name = name_in(plain(value)) or type(unwrap(value)).__name__
             form = stand_in(name, f"{identity(value)} {len(twins)}")
-            value = Known(unwrap(value), form, address=plain(value))
+            value = Known(unwrap(value), form, address_of(value))
         if not alike:
             twins.append(value)
         told.append(value)
@@ -106,26 +161,43 @@ def _case_axis(signatures: Signatures, name: Any, cases: Any) -> Axis:
                 "cases: {DIMENSION: {CASE: {design.n: 100}}}"
             )
         point = {}
-        for key, value in (case or {}).items():
-            point[key] = signature_of(signatures, key, where).argument(key_parameter(key), value)
+        for written, value in (case or {}).items():
+            key = read_key(str(written), signatures)
+            if key == DESIGN and _design_names(signatures):
+                key = WHICH_DESIGN
+            if key != _TRUTH:  # which changes no stored number
+                point[key] = _read_value(signatures, key, value, where)
         points.append(point)
     for key in set().union(*points):
         having = [point for point in points if key in point]
+        if key == WHICH_DESIGN and len(having) < len(points) and _design_names(signatures):
+            raise InputError(f"cases.{name}: if one case names its design, each must")
         for point, value in zip(having, _told_apart([each[key] for each in having]), strict=True):
             point[key] = value
-    return Axis(str(name), labels_for(list(cases)), tuple(points))
+    labels = labels_for(list(cases))
+    if len(set(labels)) < len(labels):
+        raise InputError(
+            f"cases.{name}: two cases have the label {Counter(labels).most_common(1)[0][0]}"
+        )
+    return Axis(str(name), labels, tuple(points))
 
 
 def _variation_axis(signatures: Signatures, variations: Mapping[str, Any]) -> Axis:
     """The case ``base``, and then a case for each single change."""
     cases: dict[str, dict[str, Any]] = {"base": {}}
-    short_names = Counter(key_parameter(str(key)) for key in variations)
-    for key, given in variations.items():
-        name = key_parameter(str(key))
+    keys = {written: read_key(str(written), signatures) for written in variations}
+    short_names = Counter(map(dimension_name, keys.values()))
+    for written, key in keys.items():
+        name = dimension_name(key)
         if short_names[name] > 1:
-            name = key
-        for value in _read_values(signatures, key, given, "variations"):
-            cases[f"{name}={label_text(value)}"] = {key: value}
+            name = written
+        given = checks.swept_values(written, variations[written], "variations")
+        values = _read_values(signatures, key, given, "variations")
+        for label, value in zip(labels_for(values), values, strict=True):
+            text = label_text(label if name_in(plain(value)) else value)
+            if f"{name}={text}" in cases:  # they differ in digits that a label leaves out
+                text = identity(value)
+            cases[f"{name}={text}"] = {key: value}
     return Axis(_VARIATION, tuple(cases), tuple(cases.values()))
 
 
@@ -135,7 +207,7 @@ def _always_set(axes: Sequence[Axis], owner: str) -> set[str]:
     for axis in axes:
         for key in axis.keys.intersection(*axis.points):
             if key_owner(key) == owner:
-                parameters.add(key_parameter(key))
+                parameters.add(key_path(key)[0])
     return parameters
 
 
@@ -152,16 +224,27 @@ def _check_one_axis_per_key(axes: Sequence[Axis]) -> None:
 
 
 def _check_links(experiment: Experiment) -> None:
-    """Refuse a link to a parameter that the design lacks, or to another link."""
+    """Refuse a link to a parameter that is not at hand in every cell, or to another link."""
     keys = experiment.parameter_keys()
-    design_keys = [key for key in keys if key_owner(key) == DESIGN]
     for key in keys:
-        for parameter in links_in([experiment.value(key), *experiment.values_of(key)]):
-            source = f"{DESIGN}.{parameter}"
-            if source not in design_keys:
-                raise unknown("key", source, design_keys, key)
+        owner = key_owner(key)
+        for written in links_in([experiment.value(key), *experiment.values_of(key)]):
+            source = read_key(written, experiment.components)
+            parameter = f"{key_owner(source)}.{key_path(source)[0]}"
+            if key_owner(source) not in (DESIGN, owner):
+                raise InputError(f"{key} cannot follow {written}, which another function takes")
+            if parameter not in keys and source not in keys:
+                own = [each for each in keys if key_owner(each) == key_owner(source)]
+                raise unknown("key", written, own, key)
+            lacking = [
+                name
+                for name, design in experiment.designs.items()
+                if not design.takes_parameter(key_path(source)[0])
+            ]
+            if lacking and not is_design(owner) and key_owner(source) == DESIGN:
+                raise InputError(f"{key} follows {written}, which {lacking[0]} does not take")
             if links_in(experiment.value(source)):
-                raise InputError(f"{key} follows {source}, which follows another; link directly")
+                raise InputError(f"{key} follows {written}, which follows another; link directly")
 
 
 def _check_dimension_names(grid: Grid) -> None:

@@ -1,27 +1,39 @@
 """A design or method as a user gives it, checked against its function's signature."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, Literal, Self, get_args, get_origin, get_type_hints
+from pathlib import Path
+from typing import Any, Self, get_args, get_type_hints
 
 from mcsim.config import (
+    CONVERT,
     DESIGN,
+    PARTIAL,
+    RECURSIVE,
     TARGET,
     Known,
     as_known,
+    check_recipe,
+    checks,
     import_target,
+    is_design,
     is_opaque,
     key_owner,
     key_parameter,
-    like,
-    linked_parameter,
+    key_path,
+    linked_key,
+    map_leaves,
     qualified_name,
-    read_value,
+    read_input_file,
+    read_key,
+    recipes_in,
     unknown_key,
+    value_at,
 )
 from mcsim.errors import InputError, unknown
+from mcsim.experiment.arguments import as_meant
 from mcsim.experiment.experiment import Component
 from mcsim.protocol import is_vectorised, shared_parameters
 
@@ -55,6 +67,8 @@ class Signature:
         Those that the engine does not fill, and whether the function also has ``**keywords``.
     configured
         The values that stand beside the ``_target_``, as they were written.
+    builds
+        Its ``_recursive_``: whether nested ``_target_``s are called. None if that is not said.
     """
 
     owner: str
@@ -64,12 +78,19 @@ class Signature:
     parameters: Mapping[str, inspect.Parameter]
     takes_any: bool
     configured: Mapping[str, Any]
+    builds: bool | None
 
     @classmethod
     def read(cls, given: Any, owner: str) -> Self:
         """Import the function if it is named, and read its signature."""
         configured = as_node(given, owner)
         target = configured.pop(TARGET)
+        builds = configured.pop(RECURSIVE, None)
+        if builds is not None:
+            checks.flag(f"{owner}.{RECURSIVE}", builds)
+        # Hydra needs these to give what mcsim always has: a function, with plain lists and dicts.
+        configured.pop(PARTIAL, None)
+        configured.pop(CONVERT, None)
         by_name = isinstance(target, str)
         if by_name:
             function = import_target(target, f"{owner}.{TARGET}")
@@ -86,46 +107,51 @@ class Signature:
                 parameters[parameter.name] = parameter
             elif parameter.kind is parameter.VAR_KEYWORD:
                 takes_any = True
-        signature = cls(owner, target, function, by_name, parameters, takes_any, configured)
+        signature = cls(owner, target, function, by_name, parameters, takes_any, configured, builds)
         for name in (*configured, *shared_parameters(function)):
             signature.check_takes(name, f"{owner}.{name}")
         return signature
 
+    def takes(self, parameter: str) -> bool:
+        """Whether a study may set a parameter."""
+        return parameter in self.parameters or self.takes_any
+
     def check_takes(self, parameter: str, where: str) -> None:
         """Refuse a parameter that the function does not take."""
-        if parameter not in self.parameters and not self.takes_any:
+        if not self.takes(parameter):
             raise unknown("parameter", parameter, self.parameters, f"{where} ({self.target})")
 
-    def argument(self, parameter: str, value: Any) -> Any:
-        """A configured value as the function should get it."""
-        annotation = self._annotation(parameter)
-        if linked_parameter(value) or isinstance(value, Known):
+    def argument(self, path: Sequence[str], value: Any, *, among_numbers: bool = False) -> Any:
+        """A configured value as the function should get it. The path starts with its parameter."""
+        key = ".".join([self.owner, *path])
+        if linked_key(value) or isinstance(value, Known):
             return value
-        if annotation is str:
-            return as_known(value)
         if is_opaque(value):
             raise InputError(
-                f"{self.owner}.{parameter}: a {type(value).__name__} cannot be a parameter, since "
-                "a store could not tell one from another; make it inside the function"
+                f"{key}: a {type(value).__name__} cannot be a parameter, since a store could not "
+                "tell one from another; make it inside the function"
             )
-        if get_origin(annotation) is Literal:
-            choices = get_args(annotation)
-            if value not in choices:
-                raise unknown("value", value, choices, f"{self.owner}.{parameter}")
-            return as_known(choices[choices.index(value)])
-        if annotation in (int, float):
-            model = annotation()
-        else:
-            model = self.configured.get(parameter, self._defaults.get(parameter))
-        return as_known(like(read_value(value), model))
+        annotation = self._annotation(path[0]) if len(path) == 1 else None
+        model = value_at({**self._defaults, **self.configured}, path)
+        if isinstance(model, str) and model is value:  # what is expected, not what was written
+            model = value_at(self._defaults, path)
+        value = as_meant(value, key, annotation, model, among_numbers=among_numbers)
+        value = map_leaves(value, partial(read_input_file, key=key, as_path=annotation is Path))
+        if self.builds:
+            for recipe in recipes_in(value):
+                check_recipe(recipe, key)
+        return as_known(value)
 
     def component(self, varied: set[str]) -> Component:
         """The component, given the parameters that every cell of the grid sets."""
         for name in self.parameters:
             if name not in self._defaults and name not in self.configured and name not in varied:
                 raise InputError(f"{self.owner}.{name} is missing: {self.target} needs a value")
-        fixed = {name: self.argument(name, value) for name, value in self.configured.items()}
-        return Component(self.target, fixed, as_known(self._defaults))
+        fixed = {name: self.argument([name], value) for name, value in self.configured.items()}
+        takes = None
+        if self.owner != DESIGN and is_design(self.owner) and not self.takes_any:
+            takes = list(self.parameters)
+        return Component(self.target, fixed, as_known(self._defaults), bool(self.builds), takes)
 
     def _annotation(self, parameter: str) -> Any:
         """The type of one value of a parameter; a shared one is annotated as a list of them."""
@@ -156,7 +182,15 @@ class Signature:
 
 def signature_of(signatures: Mapping[str, Signature], key: Any, where: str) -> Signature:
     """The function that takes a key such as ``design.n``; refuses a key that none takes."""
-    key = str(key)
+    key = read_key(str(key), signatures)
+    parameter = key_path(key)[0]
+    if key_owner(key) == DESIGN and DESIGN not in signatures:
+        designs = [each for owner, each in signatures.items() if is_design(owner)]
+        for design in designs:
+            if design.takes(parameter):
+                return design
+        taken = dict.fromkeys(name for design in designs for name in design.parameters)
+        raise unknown("parameter of any design", parameter, taken, f"{where}: {key}")
     if key_owner(key) not in signatures:
         valid = []
         for owner, signature in signatures.items():
@@ -164,7 +198,7 @@ def signature_of(signatures: Mapping[str, Signature], key: Any, where: str) -> S
                 valid.append(f"{owner}.{name}")
         raise unknown_key(key, valid, where, dotted=valid)
     signature = signatures[key_owner(key)]
-    signature.check_takes(key_parameter(key), f"{where}: {key}")
+    signature.check_takes(parameter, f"{where}: {key}")
     return signature
 
 
@@ -174,7 +208,7 @@ def _free_parameters(
     """The parameters other than those that the engine fills."""
     positional = ["sample", "rng"]
     keywords = []
-    if owner == DESIGN:
+    if is_design(owner):
         positional = ["rng"]
         if is_vectorised(function):
             keywords = ["size"]
@@ -187,6 +221,6 @@ def _free_parameters(
         raise wrong_form from None
     parameters = list(signature.parameters.values())
     # In def t_test(sample, mu0=0), mu0 would silently get the generator.
-    if owner != DESIGN and len(parameters) > 1 and parameters[1].default not in (_EMPTY, None):
+    if not is_design(owner) and len(parameters) > 1 and parameters[1].default not in (_EMPTY, None):
         raise wrong_form
     return [each for each in parameters if each.name not in filled or each.kind is each.VAR_KEYWORD]

@@ -6,7 +6,7 @@ its files and packages into the `Origin` that a store keeps, and compares it wit
 
 from mcsim.provenance.digest import Digest
 from mcsim.provenance.format1 import stored_in_format_1
-from mcsim.provenance.origin import Origin, Present
+from mcsim.provenance.origin import Origin, Present, differences_between
 from mcsim.provenance.packages import imported_versions
 from mcsim.provenance.reading import files_read
 from mcsim.provenance.summaries import (
@@ -28,6 +28,7 @@ __all__ = [
     "Present",
     "Summary",
     "changed_part",
+    "differences_between",
     "files_read",
     "imported_versions",
     "read_summary",

@@ -223,7 +223,9 @@ class Digest:
                 if use.name != name:
                     self._follow(module, use)
 
-    def _follow_import(self, module: _UserModule, imported: Import, use: Use, is_loaded: bool) -> None:
+    def _follow_import(
+        self, module: _UserModule, imported: Import, use: Use, is_loaded: bool
+    ) -> None:
         try:
             name = resolve_name(imported.module, module.package)
         except ImportError:

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from mcsim.catalogue import CONF, DESIGNS, PACKAGE
-from mcsim.config import is_library_file, short_hash
+from mcsim.config import SCRATCH_PREFIX, is_library_file, short_hash
 
 ABSENT = "absent"
 
@@ -74,6 +75,8 @@ def _on_event(event: str, arguments: tuple[Any, ...]) -> None:
 @lru_cache(maxsize=4096)
 def _is_the_users(path: Path) -> bool:
     if path.suffix in _NOT_DATA or str(path).startswith(_SYSTEM):
+        return False
+    if str(path).startswith(str(Path(tempfile.gettempdir(), SCRATCH_PREFIX))):
         return False
     is_ours = any(path.is_relative_to(folder) for folder in (PACKAGE, DESIGNS, CONF))
     return not is_ours and not is_library_file(str(path))

@@ -9,7 +9,16 @@ from mcsim.store.chunks import MESSAGES, STATUS, DamagedChunkError
 from mcsim.store.files import write_atomically
 from mcsim.store.history import NO_ORIGIN, History
 from mcsim.store.manifest import Manifest, is_store
-from mcsim.store.reader import Store, coordinate, coordinates, holds_data, output_dims, read_whole
+from mcsim.store.reader import (
+    RAGGED,
+    Store,
+    coordinate,
+    coordinates,
+    element_coordinates,
+    holds_data,
+    output_dims,
+    read_whole,
+)
 from mcsim.store.repair import repair_layout, repair_results
 from mcsim.store.reuse import RefusalError, Reuse, check_writable, reusable
 from mcsim.store.writer import Writer, end_overwrite, explaining_failed_writes, sole_access
@@ -17,6 +26,7 @@ from mcsim.store.writer import Writer, end_overwrite, explaining_failed_writes, 
 __all__ = [
     "MESSAGES",
     "NO_ORIGIN",
+    "RAGGED",
     "STATUS",
     "DamagedChunkError",
     "History",
@@ -28,6 +38,7 @@ __all__ = [
     "check_writable",
     "coordinate",
     "coordinates",
+    "element_coordinates",
     "end_overwrite",
     "explaining_failed_writes",
     "holds_data",

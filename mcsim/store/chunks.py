@@ -15,6 +15,7 @@ import numpy as np
 from numcodecs import VLenUTF8, Zstd
 from numpy.typing import NDArray
 
+from mcsim.elements import Elements
 from mcsim.errors import InputError
 from mcsim.experiment import Grid
 from mcsim.store.files import write_atomically
@@ -83,14 +84,19 @@ class ChunkedArray:
 
     Attributes
     ----------
-    shape
-        That of the variable in one cell and replication.
+    elements
+        The layout of the variable in one cell and replication.
     """
 
     folder: Path
     grid: Grid
-    shape: tuple[int, ...]
+    elements: Elements
     length: int
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of the variable in one cell and replication."""
+        return self.elements.shape
 
     @cached_property
     def dtype(self) -> np.dtype[Any]:

@@ -8,6 +8,7 @@ import re
 import shutil
 from collections.abc import Iterator
 from contextlib import suppress
+from glob import escape
 from itertools import count
 from pathlib import Path
 
@@ -29,15 +30,18 @@ def successor_of(path: Path) -> Path:
 def settle_succession(path: Path) -> None:
     """Finish a succession that was cut short between its renames, or else drop the successor."""
     successor = successor_of(path)
-    if successor.exists() and not path.exists():
+    if successor.exists() and not path.exists() and any(path.parent.glob(f"{escape(path.name)}.*")):
         rename(successor, path)
     for leftover in (successor, beside(successor, "new"), beside(successor, "old")):
         shutil.rmtree(leftover, ignore_errors=True)
 
 
-def succeed(path: Path) -> Path:
-    """Put a store's successor in its place. Returns where the store has gone."""
+def succeed(path: Path) -> Path | None:
+    """Put a store's successor in its place. Returns where the store has gone, if there was one."""
     successor = successor_of(path)
+    if not path.exists() or not any(path.iterdir()):
+        rename(successor, path)
+        return None
     carried = carry_users_files(path, successor)
     sync_to_disk([*successor.rglob("*"), successor])
     aside = _free_place_aside(path)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
 from itertools import groupby
 from typing import Any, Self
 
@@ -32,7 +33,7 @@ class History:
     unrepeatable
         By owner, the outputs or the parts of a sample that differ when they are computed twice.
     repeats_samples
-        Whether the design was seen to give one sample in different replications.
+        The designs that were seen to give one sample in different replications.
     unchecked
         Each time that ``keep=unchecked`` was used: when, for which methods, and what had changed.
     replacing
@@ -44,7 +45,7 @@ class History:
     designs: dict[str, dict[str, Any]] = field(default_factory=dict)
     aliases: dict[str, Any] = field(default_factory=dict)
     unrepeatable: dict[str, list[str]] = field(default_factory=dict)
-    repeats_samples: bool = False
+    repeats_samples: list[str] = field(default_factory=list)
     unchecked: list[dict[str, Any]] = field(default_factory=list)
     replacing: bool | list[str] = False
 
@@ -92,7 +93,38 @@ class History:
         in_use = {number, *(design.get("origin") for design in self.designs.values())}
         for method, records in self.cells.items():
             in_use.update(np.unique(records[:, 0]).tolist(), self.latest(owner_of(method)))
+        for owner in {owner for each in self.origins.values() for owner in each.code}:
+            in_use.update(self.latest(owner))
         self.origins = {key: kept for key, kept in self.origins.items() if key in in_use}
+
+    def note_unchecked(self, methods: list[str], changed: list[str]) -> None:
+        """Record that some methods' results were kept without a check."""
+        when = datetime.now(UTC).isoformat(timespec="seconds")
+        self.unchecked.append({"when": when, "methods": methods, "changed": changed})
+
+    def absorb(self, other: "History", places: Mapping[str, NDArray[np.intp]]) -> None:
+        """Take in the history of a store that is merged, given where its cells have gone."""
+        numbers = {NO_ORIGIN: NO_ORIGIN}
+        for number, origin in other.origins.items():
+            equal = [key for key, own in self.origins.items() if own == origin]
+            numbers[number] = equal[0] if equal else len(self.origins)
+            self.origins[numbers[number]] = origin
+        for method, own_places in places.items():
+            records = self.cells[method]
+            for place, (origin, floor) in zip(
+                own_places, other.cells[method].tolist(), strict=True
+            ):
+                if records[place, 0] == NO_ORIGIN:
+                    records[place, 0] = numbers[origin]
+                records[place, 1] = max(records[place, 1], floor)
+        for key, design in other.designs.items():
+            own = self.designs.setdefault(key, {"origin": numbers[design.get("origin", NO_ORIGIN)]})
+            own["samples"] = {**design.get("samples", {}), **own.get("samples", {})}
+        for owner, names in other.unrepeatable.items():
+            self.unrepeatable[owner] = sorted({*self.unrepeatable.get(owner, ()), *names})
+        self.aliases.update(other.aliases)
+        self.repeats_samples = sorted({*self.repeats_samples, *other.repeats_samples})
+        self.unchecked += [event for event in other.unchecked if event not in self.unchecked]
 
     def renumbered(self, sources: Mapping[str, NDArray[np.intp]]) -> Self:
         """The history of other grids, given where each of their cells was, or -1 for a new one."""

@@ -18,7 +18,7 @@ from mcsim.config import plain
 from mcsim.store.chunks import COMPRESSOR, STATUS, TEXT_CODEC, UNREADABLE, as_bytes
 from mcsim.store.files import write_atomically
 from mcsim.store.manifest import ATTRIBUTES, CONSOLIDATED, to_json_text
-from mcsim.store.reader import Store, coordinate, output_dims
+from mcsim.store.reader import Store, coordinates, element_coordinates, output_dims
 
 _GROUP = {"zarr_format": 2}
 _STATUS_MEANINGS = {"flag_values": [0, 1, 2, 3], "flag_meanings": "pending done warned failed"}
@@ -139,7 +139,10 @@ def _describe(dtype: np.dtype[Any], shape: Sequence[int], chunks: Sequence[int])
 
 
 def _coordinates(store: Store, method: str) -> dict[str, NDArray[Any]]:
-    return {axis.name: coordinate(axis.labels) for axis in store.grids[method].axes}
+    found = coordinates(store.grids[method])
+    for name, elements in store.manifest.elements(method).items():
+        found.update(element_coordinates(name, elements))
+    return found
 
 
 def _coordinate_chunks(store: Store, method: str) -> Iterator[tuple[str, NDArray[Any]]]:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from mcsim.config import checks, map_leaves
+from mcsim.elements import Elements
 from mcsim.errors import InputError
 from mcsim.experiment import Experiment, grids_of
 from mcsim.outcome import Shapes
@@ -45,6 +46,19 @@ class Manifest:
             if name not in (STATUS, *MESSAGES):
                 shapes[name] = tuple(array["shape"])
         return shapes
+
+    def elements(self, method: str) -> dict[str, Elements]:
+        """The layout of each output of a method."""
+        return {
+            name: Elements.from_json(self.arrays[method][name]) for name in self.outputs(method)
+        }
+
+    def positional(self) -> dict[str, list[str]]:
+        """By method, the outputs that format 1 stored, and that so have no labels."""
+        names = {}
+        for method, arrays in self.arrays.items():
+            names[method] = [name for name, array in arrays.items() if array.get("positional")]
+        return names
 
     def attributes(self) -> dict[str, Any]:
         """The root group's attributes."""
@@ -85,6 +99,9 @@ class Manifest:
             cells = {method: grid.cells for method, grid in grids_of(experiment).items()}
             history = History.of_format_1(cells, stored["versions"])
             stored["summaries"] = {}
+            for arrays in stored["arrays"].values():
+                for array in arrays.values():
+                    array["positional"] = bool(array["shape"])
         else:
             history = History.from_json(stored["history"])
         fields = {**stored, "experiment": experiment, "history": history}

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -12,11 +12,15 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from mcsim.config import Label
+from mcsim.elements import Elements, conform
 from mcsim.errors import InputError
-from mcsim.experiment import Counts, Experiment, Grid, grids_of
+from mcsim.experiment import Counts, Experiment, Grid, grids_of, with_recorders
 from mcsim.outcome import FAILED, PENDING, WARNED, as_index, succeeded
 from mcsim.store.chunks import MESSAGES, STATUS, ChunkedArray, DamagedChunkError
 from mcsim.store.manifest import Manifest
+
+RAGGED = "ragged"
+"""The attribute of an output of which some cells or replications lack some elements."""
 
 _READ_ATTEMPTS = 5
 
@@ -38,6 +42,11 @@ class Store:
         """Open a store for reading."""
         return cls(path, Manifest.read(path))
 
+    def set_layout(self, method: str, name: str, entry: dict[str, Any]) -> None:
+        """Enter an array in the manifest, or say more of one whose chunks stay as they are."""
+        self.manifest.arrays[method][name] = entry
+        self._arrays.pop((method, name), None)
+
     def mark_unfinished(self) -> None:
         """Note in the manifest that the stored rejection frequencies are out of date."""
         self.manifest.finished = False
@@ -50,7 +59,7 @@ class Store:
             self._arrays[method, name] = ChunkedArray(
                 self.path / method / name,
                 self.grids[method],
-                tuple(layout["shape"]),
+                Elements.from_json(layout),
                 layout["chunk"],
             )
         return self._arrays[method, name]
@@ -60,19 +69,27 @@ class Store:
         return self.gather(method, STATUS, cells, np.ones((len(cells), replications), dtype=bool))
 
     def gather(
-        self, method: str, name: str, cells: NDArray[np.intp], wanted: NDArray[np.bool_]
+        self,
+        method: str,
+        name: str,
+        cells: NDArray[np.intp],
+        wanted: NDArray[np.bool_],
+        start: int = 0,
     ) -> NDArray[Any]:
-        """A variable where `wanted`, of shape (cells, replications), and its fill elsewhere."""
+        """A variable where `wanted`, of shape (cells, replications), and its fill elsewhere.
+
+        The replications count from `start`.
+        """
         array = self.array(method, name)
         shape = (*wanted.shape, *array.shape)
         if array.dtype.kind == "O" and not wanted.any():  # takes no memory
             return np.broadcast_to(np.array("", dtype=object), shape)
         gathered = np.full(shape, array.fill, array.dtype)
-        stop = min(wanted.shape[1], self.manifest.replications)
+        stop = min(start + wanted.shape[1], self.manifest.replications)
         for scenario, positions, settings in by_scenario(cells, array.grid):
             target = as_index(positions)
             source = as_index(settings)
-            for span in array.spans(0, stop):
+            for span in array.spans(start, stop):
                 keep = wanted[target, span.in_run]
                 if not keep.any():
                     continue
@@ -103,13 +120,24 @@ class Store:
         variables
             The names of those wanted; by default all.
         """
+        experiment = experiment or self.manifest.experiment
+        grids = grids_of(experiment)
+        if counts is None:
+            counts = {
+                name: np.full(grid.cells, self.manifest.replications)
+                for name, grid in grids.items()
+            }
+        counts = with_recorders(experiment, counts)
         datasets = {}
-        for method, grid in grids_of(experiment or self.manifest.experiment).items():
-            if counts is None:
-                wanted = np.full(grid.cells, self.manifest.replications)
-            else:
-                wanted = counts[method]
-            datasets[method] = self._dataset(grid, wanted, variables)
+        recorded: dict[Any, xr.DataArray] = {}
+        for method, grid in grids.items():
+            if method not in experiment.recorders:
+                datasets[method] = self._dataset(grid, counts[method], variables)
+            elif variables is None or method in variables:
+                recorded.update(self._dataset(grid, counts[method], [method]).data_vars)
+        for method in datasets:
+            for name, variable in recorded.items():
+                datasets[method] = _with_recorded(datasets[method], grids[method], name, variable)
         return datasets
 
     def _dataset(
@@ -122,20 +150,25 @@ class Store:
         status = self.status(method, cells, replications)
         for cell in np.flatnonzero(counts < replications):
             status[cell, counts[cell] :] = PENDING
+        layouts = self.manifest.elements(method)
+        coords = coordinates(grid) | {"replication": pd.RangeIndex(replications)}
         variables = {}
-        for name in (*self.manifest.outputs(method), STATUS, *MESSAGES):
+        for name in (*layouts, STATUS, *MESSAGES):
             if names is not None and name not in names:
                 continue
             values: NDArray[Any] = status
             if name != STATUS:
                 values = self.gather(method, name, cells, holds_data(name, status))
+            attributes = {}
+            if name in layouts:
+                values, elements = _less_unused(values, layouts[name])
+                coords.update(element_coordinates(name, elements))
+                attributes = {RAGGED: 1} if elements.is_ragged else {}
             dims = (*grid.dims, "replication", *output_dims(name, values.shape[2:]))
             shaped = values.reshape(*grid.shape, *values.shape[1:])
             # The fast path keeps xarray from scanning every message for dates.
-            variables[name] = xr.Variable(dims, shaped, fastpath=True)
-        return xr.Dataset(
-            variables, coordinates(grid) | {"replication": pd.RangeIndex(replications)}
-        )
+            variables[name] = xr.Variable(dims, shaped, attributes, fastpath=True)
+        return xr.Dataset(variables, coords)
 
 
 def read_whole(path: Path) -> tuple[Manifest, dict[str, xr.Dataset]]:
@@ -192,6 +225,40 @@ def coordinates(grid: Grid) -> dict[str, Any]:
 def output_dims(name: str, shape: Sequence[int]) -> list[str]:
     """The dimensions of an output that is an array in each replication."""
     return [f"{name}_dim_{axis}" for axis in range(len(shape))]
+
+
+def element_coordinates(name: str, elements: Elements) -> dict[str, NDArray[Any]]:
+    """The labels of an output, by each of its dimensions that has any."""
+    found = {}
+    for axis, dim in enumerate(output_dims(name, elements.shape)):
+        if labels := elements.names(axis):
+            is_mixed = len({isinstance(label, str) for label in labels}) > 1
+            found[dim] = coordinate(list(map(str, labels)) if is_mixed else labels)
+    return found
+
+
+def _with_recorded(dataset: xr.Dataset, grid: Grid, name: str, recorded: xr.DataArray) -> xr.Dataset:
+    """A method's results with a part of each sample, which is the same for all its settings."""
+    own = recorded.isel(replication=slice(dataset.sizes["replication"]))
+    sizes = {dim: dataset.sizes[dim] for dim in (*grid.dims, "replication")}
+    variable: Any = own.variable
+    spread = variable.set_dims({**sizes, **own.sizes})
+    return dataset.assign({name: spread}).assign_coords(own.coords)
+
+
+def _less_unused(values: NDArray[Any], elements: Elements) -> tuple[NDArray[Any], Elements]:
+    """An output of shape (cells, replications, ...) less the elements of other cells."""
+    if not elements.is_ragged or np.isnan(values).all():
+        return values, elements
+    used = ~np.isnan(values).all(axis=(0, 1))
+    shape = []
+    labels: list[Any] = []
+    for axis, own in enumerate(elements.labels):
+        kept = np.flatnonzero(np.moveaxis(used, axis, 0).reshape(used.shape[axis], -1).any(axis=1))
+        shape.append(len(kept) if own else int(kept[-1]) + 1)
+        labels.append(own and tuple(own[place] for place in kept))
+    needed = replace(elements, shape=tuple(shape), labels=tuple(labels))
+    return conform(values, elements, needed), needed
 
 
 def _manifest_stamp(path: Path) -> tuple[int, int] | None:

@@ -1,6 +1,7 @@
 """Building a store anew beside its place, with all that an old one holds, and swapping it in."""
 
 import shutil
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,10 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mcsim.elements import ABSENT, Elements, conform, unlabelled
 from mcsim.experiment import Grid, grids_of
-from mcsim.outcome import Shapes
+from mcsim.outcome import succeeded
 from mcsim.store import layout
-from mcsim.store.chunks import MESSAGES, STATUS, ChunkedArray, chunk_length
+from mcsim.store.chunks import MESSAGES, STATUS, UNWRITTEN, chunk_length
 from mcsim.store.files import beside, link_or_copy, rename, sync_to_disk
 from mcsim.store.generations import carry_users_files
 from mcsim.store.manifest import FORMAT_VERSION, Manifest
@@ -21,23 +23,44 @@ from mcsim.store.reader import Store, by_scenario
 _LENGTH_LEEWAY = 8
 
 
-def array_layouts(grid: Grid, shapes: Shapes, replications: int) -> dict[str, dict[str, Any]]:
-    """The manifest's entry for each of a method's arrays."""
-    layouts = {}
-    for name, shape in shapes.items():
-        layouts[name] = {"shape": list(shape), "chunk": chunk_length(grid, shape, replications)}
-    return layouts
+def array_layout(
+    grid: Grid, elements: Elements, replications: int, before: Mapping[str, Any] | None = None
+) -> dict[str, Any]:
+    """The manifest's entry for an array, which keeps what it can of the entry `before`."""
+    best = chunk_length(grid, elements.shape, replications)
+    entry = {**elements.to_json(), "chunk": best}
+    if before and best / _LENGTH_LEEWAY <= before["chunk"] <= best * _LENGTH_LEEWAY:
+        entry["chunk"] = before["chunk"]
+    if before and before.get("positional"):
+        entry["positional"] = True
+    return entry
 
 
-def rebuild(path: Path, manifest: Manifest, old: Store | None) -> Store:
-    """Put a store at `path` that has the manifest's cells, and all that `old` holds of them."""
+def rebuild(
+    path: Path,
+    manifest: Manifest,
+    old: Store | None,
+    layouts: Mapping[str, Mapping[str, Elements]] | None = None,
+) -> Store:
+    """Put a store at `path` that has the manifest's cells, and all that `old` holds of them.
+
+    `layouts` has, by method, the outputs that are new or are to be laid out otherwise.
+    """
     arrays = {}
     sources = {}
     for method, grid in grids_of(manifest.experiment).items():
-        arrays[method] = _layouts(grid, manifest.replications, old)
+        elements = dict.fromkeys((STATUS, *MESSAGES), unlabelled(()))
+        before = {}
         sources[method] = np.full(grid.cells, -1)
         if old and method in old.grids:
+            elements.update(old.manifest.elements(method))
+            before = old.manifest.arrays[method]
             sources[method] = grid.locate_in(old.grids[method])
+        elements.update((layouts or {}).get(method, {}))
+        arrays[method] = {
+            name: array_layout(grid, own, manifest.replications, before.get(name))
+            for name, own in elements.items()
+        }
     history = manifest.history.renumbered(sources)
     manifest = replace(manifest, arrays=arrays, history=history, format_version=FORMAT_VERSION)
     new = Store(beside(path, "new"), manifest)
@@ -68,18 +91,6 @@ def recover(path: Path) -> None:
         shutil.rmtree(leftover, ignore_errors=True)
 
 
-def _layouts(grid: Grid, replications: int, old: Store | None) -> dict[str, dict[str, Any]]:
-    if not old or grid.method not in old.grids:
-        return array_layouts(grid, dict.fromkeys((STATUS, *MESSAGES), ()), replications)
-    layouts = {}
-    for name, before in old.manifest.arrays[grid.method].items():
-        best = chunk_length(grid, tuple(before["shape"]), replications)
-        layouts[name] = dict(before)
-        if not best / _LENGTH_LEEWAY <= before["chunk"] <= best * _LENGTH_LEEWAY:
-            layouts[name]["chunk"] = best
-    return layouts
-
-
 def _fill(new: Store, method: str, old: Store | None, sources: NDArray[np.intp]) -> None:
     """Give a method's arrays what the old store has. `sources` are the cells' places in that."""
     grid = new.grids[method]
@@ -87,8 +98,7 @@ def _fill(new: Store, method: str, old: Store | None, sources: NDArray[np.intp])
         if old and old_cells.max() >= 0:
             groups = list(by_scenario(old_cells, old.grids[method]))
             for name in new.manifest.arrays[method]:
-                source = old.array(method, name)
-                _copy(source, new.array(method, name), scenario, groups, old.manifest.replications)
+                _copy(old, new, method, name, scenario, groups)
         # Every status chunk exists from the start, so that a missing one is known to be lost.
         status = new.array(method, STATUS)
         for span in status.spans(0, new.manifest.replications):
@@ -97,23 +107,36 @@ def _fill(new: Store, method: str, old: Store | None, sources: NDArray[np.intp])
 
 
 def _copy(
-    source: ChunkedArray,
-    target: ChunkedArray,
+    old: Store,
+    new: Store,
+    method: str,
+    name: str,
     scenario: int,
     groups: list[tuple[int, NDArray[np.intp], NDArray[np.intp]]],
-    replications: int,
 ) -> None:
     """Copy one scenario of an array. A chunk that stays as it is gets a second name instead."""
+    is_new = name not in old.manifest.arrays[method]
+    source = old.array(method, STATUS if is_new else name)
+    target = new.array(method, name)
+    is_alike = not is_new and source.elements.is_laid_out_as(target.elements)
     for old_scenario, settings, old_settings in groups:
         is_whole = len(settings) == target.grid.settings == source.grid.settings
-        is_unchanged = is_whole and source.length == target.length
+        is_unchanged = is_alike and is_whole and source.length == target.length
         is_unchanged = is_unchanged and np.array_equal(settings, old_settings)
-        for span in source.spans(0, replications):
+        for span in source.spans(0, old.manifest.replications):
             path = source.path(old_scenario, span.number)
             if not path.exists():
                 continue
             if is_unchanged:
                 link_or_copy(path, target.path(scenario, span.number))
-            else:
-                values = source.read(old_scenario, span.number)[old_settings, span.in_chunk]
-                target.update(scenario, settings, span.in_run.start, values)
+                continue
+            values = source.read(old_scenario, span.number)[old_settings, span.in_chunk]
+            if is_new:  # it is missing in the replications that are done
+                unwritten = ~succeeded(values)
+                values = np.full((*values.shape, *target.shape), ABSENT)
+                values[unwritten] = UNWRITTEN
+            elif not is_alike:
+                unwritten = source.unwritten(values)
+                values = conform(values, source.elements, target.elements)
+                values[unwritten] = UNWRITTEN
+            target.update(scenario, settings, span.in_run.start, values)

@@ -11,6 +11,7 @@ from mcsim.experiment import (
     Difference,
     Experiment,
     adopt_stored_forms,
+    adopt_stored_numbers,
     grids_of,
     merge_experiments,
     replaced_objects,
@@ -54,6 +55,8 @@ class Reuse:
         The stored methods that are to be overwritten.
     assumed
         The parameters that are other objects than before, and are taken to act alike.
+    rounded
+        A note on each number that is taken for a stored one, from which it differs by rounding.
     """
 
     old: Store | None
@@ -61,6 +64,7 @@ class Reuse:
     experiment: Experiment
     replaced: frozenset[str] = frozenset()
     assumed: tuple[Difference, ...] = ()
+    rounded: tuple[str, ...] = ()
 
 
 def check_writable(folder: Path) -> None:
@@ -90,7 +94,7 @@ def reusable(
     replaced = frozenset(overwrite or ()).intersection(stored.experiment.methods)
     # A method that never succeeded has nothing to mix with, so it may be mended and run again.
     dropped = {name for name in stored.experiment.methods if not stored.outputs(name)} | replaced
-    if dropped >= set(stored.experiment.methods):
+    if dropped | stored.experiment.recorders >= set(stored.experiment.methods):
         return replace(afresh, replaced=replaced)
     if dropped:
         experiment = stored.experiment.without(dropped)
@@ -104,6 +108,7 @@ def _build_on(old: Store, requested: Manifest, keep: Keep) -> Reuse:
     is_from_format_1 = any(not origin.code for origin in stored.history.origins.values())
     former = stored_in_format_1 if is_from_format_1 else None
     experiment = adopt_stored_forms(requested.experiment, stored.experiment, aliases, former)
+    experiment, rounded = adopt_stored_numbers(experiment, stored.experiment)
     others, assumed = replaced_objects(experiment, stored.experiment)
     if keep and others:
         aliases.update(others)
@@ -125,4 +130,6 @@ def _build_on(old: Store, requested: Manifest, keep: Keep) -> Reuse:
         config=requested.config,
         study_folder=requested.study_folder,
     )
-    return Reuse(old, manifest, experiment, assumed=tuple(assumed) if keep else ())
+    return Reuse(
+        old, manifest, experiment, assumed=tuple(assumed) if keep else (), rounded=tuple(rounded)
+    )

@@ -12,9 +12,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from mcsim.elements import ABSENT, Elements, conform, union
 from mcsim.errors import InputError, McsimError
 from mcsim.experiment import Axis
-from mcsim.outcome import Outcome, Shapes, as_index, describe_change, succeeded
+from mcsim.outcome import Outcome, as_index, succeeded
 from mcsim.store import layout
 from mcsim.store.chunks import MESSAGES, STATUS, UNWRITTEN
 from mcsim.store.files import PARTIAL
@@ -23,11 +24,14 @@ from mcsim.store.lock import locked
 from mcsim.store.manifest import FORMAT_VERSION, Manifest
 from mcsim.store.names import check_folders, check_output_names
 from mcsim.store.reader import Store, by_scenario
-from mcsim.store.rebuild import array_layouts, rebuild, recover
+from mcsim.store.rebuild import array_layout, rebuild, recover
 from mcsim.store.reuse import Reuse
+from mcsim.store.uneven import fail_uneven
 
 # The manifest is written at most this often during a run, since it may be large.
 _SECONDS_BETWEEN_SAVES = 10.0
+_MOST_NEW_OUTPUTS = 200
+_MOST_LABELS = 10_000
 
 
 @contextmanager
@@ -63,7 +67,9 @@ class Writer:
         Where an overwrite has put the results before it, once it has.
     """
 
-    def __init__(self, path: Path, reuse: Reuse) -> None:
+    def __init__(self, path: Path, reuse: Reuse, *, until_finished: bool = False) -> None:
+        """With `until_finished`, results go to a successor until `finish` is called."""
+        self._until_finished = until_finished
         self.set_aside: Path | None = None
         self._path = path
         self._run: dict[str, Any] | None = None
@@ -71,6 +77,7 @@ class Writer:
         self._awaited = set(reuse.replaced).intersection(reuse.experiment.methods)
         old = reuse.old
         manifest = reuse.manifest
+        place = successor_of(path) if reuse.replaced or until_finished else path
         outputs = {method: old.manifest.outputs(method) for method in old.grids} if old else {}
         with explaining_failed_writes(path):
             check_folders(path, manifest.experiment, outputs)
@@ -79,7 +86,7 @@ class Writer:
                 if not old.manifest.finished or old.manifest.config != manifest.config:
                     self.store.mark_unfinished()
             else:
-                self.store = rebuild(successor_of(path) if reuse.replaced else path, manifest, old)
+                self.store = rebuild(place, manifest, old)
 
     def extend(self, replications: int) -> None:
         """Make room for more replications."""
@@ -93,8 +100,8 @@ class Writer:
     def write(self, method: str, cells: NDArray[np.intp], start: int, outcome: Outcome) -> None:
         """Store an outcome, whose settings are the given cells of the store's grid."""
         with explaining_failed_writes(self._path):
-            self._check_outputs(method, outcome.shapes)
-            variables = {**_value_arrays(outcome), **_message_arrays(outcome)}
+            self._make_room(method, outcome.elements)
+            variables = {**self._value_arrays(method, outcome), **_message_arrays(outcome)}
             variables[STATUS] = outcome.status
             stop = start + outcome.status.shape[1]
             for scenario, positions, settings in by_scenario(cells, self.store.grids[method]):
@@ -105,7 +112,7 @@ class Writer:
                     self.store.array(method, name).update(scenario, settings, start, values[own])
             if outcome.values:
                 self._awaited.discard(method)
-            if not self._awaited:
+            if not self._awaited and not self._until_finished:
                 self._take_place()
 
     def charge(self, cpu_seconds: float, seconds: float, replications: int) -> None:
@@ -137,6 +144,13 @@ class Writer:
             layout.publish(self.store)
         self._saved_at = time.monotonic()
 
+    def fail_uneven(self) -> None:
+        """Fail each replication in which an array without labels has an odd length."""
+        with explaining_failed_writes(self._path):
+            for method in list(self.store.grids):
+                if needed := fail_uneven(self.store, method):
+                    self._lay_out(method, needed)
+
     def finish(self, summaries: Mapping[str, xr.Dataset]) -> None:
         """Write each method's rejection frequencies, and mark the store as finished."""
         self.save()
@@ -158,20 +172,55 @@ class Writer:
             self.set_aside = succeed(self._path)
             self.store = Store(self._path, self.store.manifest)
 
-    def _check_outputs(self, method: str, shapes: Shapes) -> None:
+    def _make_room(self, method: str, returned: Mapping[str, Elements]) -> None:
+        """Give a method's arrays a place for every output and element of an outcome."""
         store = self.store
         known = store.manifest.outputs(method)
-        if not shapes or shapes == known:
+        changed = {}
+        for name, elements in returned.items():
+            before = store.array(method, name).elements if name in known else None
+            if before is None or (elements := union(before, elements)) != before:
+                changed[name] = elements
+        if not changed:
             return
+        shapes = {**known, **{name: elements.shape for name, elements in changed.items()}}
         if known:
-            raise InputError(f"methods.{method}: {describe_change(known, shapes)}")
-        grid = store.grids[method]
-        check_output_names(grid, shapes)
-        check_folders(self._path, store.manifest.experiment, {method: shapes})
-        store.manifest.arrays[method] |= array_layouts(grid, shapes, store.manifest.replications)
+            _check_growth(method, len(shapes.keys() - known.keys()), changed)
+        check_output_names(store.grids[method], shapes)
+        if shapes.keys() != known.keys():
+            check_folders(self._path, store.manifest.experiment, {method: shapes})
+        self._lay_out(method, changed)
+
+    def _lay_out(self, method: str, layouts: Mapping[str, Elements]) -> None:
+        store = self.store
+        known = store.manifest.elements(method)
+        stays = [name in known and known[name].is_laid_out_as(own) for name, own in layouts.items()]
+        if known and not all(stays):
+            self.store = rebuild(store.path, store.manifest, store, {method: layouts})
+            return
+        for name, elements in layouts.items():
+            before = store.manifest.arrays[method].get(name)
+            entry = array_layout(store.grids[method], elements, store.manifest.replications, before)
+            store.set_layout(method, name, {**entry, "chunk": (before or entry)["chunk"]})
         # The manifest goes first, so that a crash leaves no folder that seems to be the user's.
         self.save()
         layout.write_layout(store, [method])
+
+    def _value_arrays(self, method: str, outcome: Outcome) -> dict[str, NDArray[np.float64]]:
+        """Every output in the store's layout. A failed replication stays unwritten."""
+        failed = ~succeeded(outcome.status)
+        arrays = {}
+        for name in self.store.manifest.outputs(method) if outcome.values else ():
+            target = self.store.array(method, name).elements
+            if name in outcome.values:
+                values = conform(outcome.values[name], outcome.elements[name], target)
+            else:
+                values = np.full((*failed.shape, *target.shape), ABSENT)
+            if failed.any():
+                values = values.copy()
+                values[failed] = UNWRITTEN
+            arrays[name] = values
+        return arrays
 
 
 @contextmanager
@@ -186,6 +235,21 @@ def explaining_failed_writes(path: Path) -> Iterator[None]:
         ) from error
 
 
+def _check_growth(method: str, new_outputs: int, layouts: Mapping[str, Elements]) -> None:
+    """Refuse names or labels that are made of the data, and so would never stop coming."""
+    if new_outputs > _MOST_NEW_OUTPUTS:
+        raise InputError(f"methods.{method}: its outputs have other names in every call")
+    for name, elements in layouts.items():
+        for labels in filter(None, elements.labels):
+            longest = labels[-1][1] + 1
+            if len(labels) > max(_MOST_LABELS, 10 * longest):
+                raise InputError(
+                    f"methods.{method}: the output {name!r} has had {len(labels):,} different "
+                    f"labels, though no call has more than {longest:,}; if they mean nothing, "
+                    "return its .to_numpy()"
+                )
+
+
 def _same_layout(old: Manifest, new: Manifest) -> bool:
     """Whether the arrays on disk have a place for every cell and replication, and no others."""
     return (
@@ -196,18 +260,6 @@ def _same_layout(old: Manifest, new: Manifest) -> bool:
         == list(map(Axis.to_json, new.experiment.axes))
         and old.replications == new.replications
     )
-
-
-def _value_arrays(outcome: Outcome) -> dict[str, NDArray[np.float64]]:
-    """The outputs, in which a failed replication stays unwritten."""
-    failed = ~succeeded(outcome.status)
-    if not failed.any():
-        return outcome.values
-    arrays = {}
-    for name, values in outcome.values.items():
-        arrays[name] = values.copy()
-        arrays[name][failed] = UNWRITTEN
-    return arrays
 
 
 def _message_arrays(outcome: Outcome) -> dict[str, NDArray[Any]]:

@@ -1,6 +1,7 @@
 """From a built-in name, a YAML file or a `Study`, with overrides, to the study that is run."""
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -8,19 +9,28 @@ from typing import Any
 from mcsim.catalogue import group_files
 from mcsim.config import (
     DESIGN,
+    DESIGNS,
     RUN_KEYS,
+    TARGET,
     Override,
     RunOptions,
     checks,
+    compose_study,
+    groups_in,
     importing_from,
     interpolate,
+    key_parameter,
     map_leaves,
     override_config,
     owner_of,
-    read_study_file,
+    pick_designs,
+    picks_designs,
+    read_yaml,
+    recipes_in,
     unknown_key,
 )
-from mcsim.errors import InputError, naming, unknown
+from mcsim.errors import InputError, McsimWarning, naming, unknown
+from mcsim.experiment import grids_of
 from mcsim.study.study import STUDY_KEYS, Study, keys_of, study_in_folder
 
 StudySource = Study | str | os.PathLike[str]
@@ -31,7 +41,7 @@ def load_study(source: StudySource, overrides: Sequence[Override]) -> tuple[Stud
     if isinstance(source, Study):
         # A copy, so that overrides leave the caller's study as it is.
         config = map_leaves(keys_of(source), lambda leaf: leaf)
-        return _from_config(config, overrides, None, None)
+        return _from_config(config, {}, overrides, None, None, None)
     path = _find_file(source)
     if path in group_files("study").values():
         name = path.stem
@@ -40,8 +50,19 @@ def load_study(source: StudySource, overrides: Sequence[Override]) -> tuple[Stud
         name = os.fspath(source)
         folder = path.parent
     with naming(name), importing_from(folder, afresh=True):
-        config = {"name": path.stem, **read_study_file(path)}
-        return _from_config(config, overrides, folder, name)
+        written = read_yaml(path)
+        groups = groups_in(written)
+        options = {}
+        others = []
+        for override in overrides:
+            is_option = override.key in groups and isinstance(override.value_or_list, str)
+            if is_option and override.key not in (DESIGN, *RUN_KEYS):
+                options[override.key] = override.value
+            else:
+                others.append(override)
+        config = {"name": path.stem, **compose_study(written, path.parent, options)}
+        own_design = written.get(DESIGN) if DESIGN in groups else None
+        return _from_config(config, own_design or {}, others, folder, path.parent, name)
 
 
 def _find_file(source: str | os.PathLike[str]) -> Path:
@@ -61,27 +82,78 @@ def _find_file(source: str | os.PathLike[str]) -> Path:
 
 
 def _from_config(
-    config: dict[str, Any], overrides: Sequence[Override], folder: Path | None, source: str | None
+    config: dict[str, Any],
+    own_design: Mapping[str, Any],
+    overrides: Sequence[Override],
+    folder: Path | None,
+    groups: Path | None,
+    source: str | None,
 ) -> tuple[Study, RunOptions]:
+    """`folder` has the study's modules and files, and `groups` its own config groups."""
     valid = [*STUDY_KEYS, *RUN_KEYS]
     for key in config:
         if key not in valid:
             raise unknown_key(str(key), valid, "", dotted=_dotted_keys(config))
+    picks = [override for override in overrides if picks_designs(config, override)]
+    if DESIGN in checks.mapping("sweep", config.get("sweep")):
+        names = checks.swept_values(DESIGN, config["sweep"].pop(DESIGN), "sweep")
+        picks.insert(0, Override(DESIGN, tuple(names), swept=True))
+    if picks:  # first, as in Hydra, so that other overrides reach the designs that are picked
+        pick_designs(config, picks[-1], groups, own_design)
     for override in overrides:
         dimensions = list(checks.mapping("cases", config.get("cases")))
         if override.section not in valid and override.section not in dimensions:
             raise unknown_key(override.key, valid + dimensions, "", dotted=_dotted_keys(config))
-        if override.section not in RUN_KEYS:
-            override_config(config, override)
-    if source is not None:
-        config = interpolate(config)
+        if override.section not in RUN_KEYS and not picks_designs(config, override):
+            override_config(config, override, groups)
+    if folder is not None:
+        config = interpolate(config, folder)
 
     options = RunOptions.read(config, overrides)
-    for required in (DESIGN, "methods"):
-        if config.get(required) is None:
-            raise InputError(f"the key {required!r} is missing")
+    if config.get("methods") is None:
+        raise InputError("the key 'methods' is missing")
     keys = {key: config[key] for key in STUDY_KEYS if key in config}
-    return study_in_folder(keys, folder, source), options
+    study = study_in_folder(keys, folder, source)
+    if options.shards and study.precision is not None:
+        raise InputError(
+            "shards cannot use precision, which looks at all replications; give replications"
+        )
+    _warn_of_unbuilt_targets(study)
+    _warn_of_idle_exclusions(study, overrides)
+    return study, options
+
+
+def _warn_of_unbuilt_targets(study: Study) -> None:
+    for owner, signature in study.signatures.items():
+        for key, values in study.experiment.values_by_key(owner).items():
+            if signature.builds is None and next(recipes_in(values), None):
+                warnings.warn(
+                    f"{key} has a {TARGET}, but reaches {signature.target} as a mapping. Set "
+                    f"{owner}._recursive_ to true to have it called, or to false to keep it so.",
+                    McsimWarning,
+                    stacklevel=2,
+                )
+
+
+def _warn_of_idle_exclusions(study: Study, overrides: Sequence[Override]) -> None:
+    """An override may rightly take away the cells that an entry of `exclude` is about."""
+    overridden = {key_parameter(override.key) for override in overrides}
+    if any(override.section == "methods" and not override.values for override in overrides):
+        overridden.add("method")
+    if any(override.section == DESIGNS and not override.values for override in overrides):
+        overridden.add(DESIGN)
+    grids = grids_of(study.experiment).values()
+    for conditions in study.exclude:
+        for key, wanted in conditions.items():
+            values = wanted if isinstance(wanted, list | tuple) else [wanted]
+            tried = [{**conditions, key: value} for value in values]
+            idle = [each for each in tried if not any(grid.matching(each).any() for grid in grids)]
+            is_list_label = len(idle) == len(tried) and any(
+                grid.matching(conditions).any() for grid in grids
+            )
+            if idle and not is_list_label and overridden.isdisjoint(map(key_parameter, conditions)):
+                warnings.warn(f"exclude: no cell has {idle[0]}", McsimWarning, stacklevel=2)
+                break
 
 
 def _dotted_keys(config: Mapping[str, Any]) -> list[str]:

@@ -5,7 +5,16 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from mcsim.config import DESIGN, TARGET, identity, importing_from, owner_of, stand_ins
+from mcsim.config import (
+    DESIGN,
+    DESIGNS,
+    RECURSIVE,
+    TARGET,
+    identity,
+    importing_from,
+    owner_of,
+    stand_ins,
+)
 from mcsim.errors import InputError, McsimWarning
 from mcsim.experiment import Experiment, adopt_stored_forms, sampling_keys
 from mcsim.provenance import stored_in_format_1
@@ -31,7 +40,12 @@ def restore_study(
 
     keys: dict[str, Any] = {"methods": {}, "sweep": {}, "cases": {}, "replications": 1}
     keys.update(sampling_keys(experiment))
-    keys[DESIGN] = _node(experiment, DESIGN, given, originals)
+    for owner in experiment.designs:
+        node = _node(experiment, owner, given, originals)
+        if owner == DESIGN:
+            keys[DESIGN] = node
+        else:
+            keys.setdefault(DESIGNS, {})[owner.partition(".")[2]] = node
     for method in methods:
         keys["methods"][method] = _node(experiment, owner_of(method), given, originals)
     for axis in experiment.axes:
@@ -63,7 +77,7 @@ def _node(
             f"{target} was defined in a script or notebook; replay it there, with "
             "mcsim.replay(store, study=...)"
         )
-    return {TARGET: target, **_revive(component.parameters, originals)}
+    return {TARGET: target, RECURSIVE: component.builds, **_revive(component.parameters, originals)}
 
 
 def _revive(stored: Mapping[str, Any], originals: Mapping[str, Any]) -> dict[str, Any]:

@@ -14,9 +14,7 @@ from mcsim.config import (
     DESIGN,
     as_list,
     checks,
-    expand_name,
     importing_from,
-    owner_of,
     read_value,
 )
 from mcsim.errors import InputError, naming
@@ -25,12 +23,14 @@ from mcsim.experiment import (
     Experiment,
     Sampling,
     Signature,
-    as_node,
     grids_of,
     read_experiment,
+    recorded_name,
     signature_of,
+    with_recorders,
 )
 from mcsim.report import check_plot
+from mcsim.study.functions import read_functions
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +47,8 @@ class Study(Sampling):
         of one; a mapping of ``_target_`` and parameters; or the name of a built-in design.
     methods
         Functions ``method(sample, rng, **parameters)`` by name, each given like the design.
+    designs
+        Several designs by name. `design` may then hold parameters that they share.
     sweep
         Lists of values by key, such as ``{"design.n": [30, 100]}``.
 
@@ -60,9 +62,10 @@ class Study(Sampling):
     1000
     """
 
-    design: Any
-    methods: Mapping[str, Any]
+    design: Any = None
+    methods: Mapping[str, Any] = field(default_factory=dict)
     _: KW_ONLY
+    designs: Mapping[str, Any] = field(default_factory=dict)
     name: str = "study"
     sweep: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     cases: Mapping[str, Mapping[Any, Mapping[str, Any]]] = field(default_factory=dict)
@@ -90,7 +93,7 @@ class Study(Sampling):
     def __post_init__(self) -> None:
         super().__post_init__()
         _check_simple_keys(self)
-        _read_functions(self)
+        _set(self, **read_functions(keys_of(self)))
         experiment = read_experiment(
             self.signatures, self, cases=self.cases, variations=self.variations, sweep=self.sweep
         )
@@ -137,7 +140,7 @@ def initial_counts(study: Study) -> Counts:
         counts[method] = np.full(grid.cells, study.replications)
         for conditions in study.exclude:
             counts[method][grid.matching(conditions)] = 0
-    return counts
+    return with_recorders(study.experiment, counts)
 
 
 def _set(study: Study, **values: Any) -> None:
@@ -164,31 +167,18 @@ def _check_simple_keys(study: Study) -> None:
         _set(study, precision=checks.positive_number("precision", study.precision, 1))
 
 
-def _read_functions(study: Study) -> None:
-    if not checks.mapping("methods", study.methods):
-        raise InputError("methods is empty: a study needs at least one method")
-    design = as_node(expand_name("design", study.design), DESIGN)
-    signatures = {DESIGN: Signature.read(design, DESIGN)}
-    methods = {}
-    for name, given in study.methods.items():
-        owner = owner_of(checks.folder_name("a method", name))
-        methods[name] = as_node(expand_name("method", given), owner)
-        signatures[owner] = Signature.read(methods[name], owner)
-    _set(study, design=design, methods=methods, signatures=signatures)
-
-
 def _check_exclusions(study: Study) -> None:
     if not isinstance(study.exclude, list | tuple):
         raise InputError("exclude must be a list of cells, such as [{design.n: 30}]")
     dimensions = [axis.name for axis in study.experiment.axes]
     for conditions in study.exclude:
         for key in checks.mapping("each entry of exclude", conditions):
-            if key != "method" and key not in dimensions:
+            if key not in ("method", DESIGN) and key not in dimensions:
                 signature_of(study.signatures, key, "exclude")
 
 
 def _read_presentation(study: Study) -> None:
-    if isinstance(study.truth, str) and "." in study.truth:
+    if isinstance(study.truth, str) and "." in study.truth and not recorded_name(study.truth):
         signature_of(study.signatures, study.truth, "truth")
     presentation = Presentation.read(keys_of(study), trusted=True)
     presentation.check(study.experiment)

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from mcsim.config import DESIGN, owner_of
+from mcsim.config import owner_of
+from mcsim.elements import BLANK, conform, union
 from mcsim.engine import STATUS_ITSELF
 from mcsim.outcome import Outcome, succeeded
 from mcsim.provenance import ROUNDING, TOLERANCE, Summary, changed_part
@@ -37,7 +38,7 @@ class Mismatch:
 
 
 def compare_samples(
-    stored: Mapping[int, Summary], now: Mapping[int, Summary]
+    owner: str, stored: Mapping[int, Summary], now: Mapping[int, Summary]
 ) -> Iterator[Mismatch]:
     """The parts of samples whose summaries differ."""
     for replication in stored.keys() & now.keys():
@@ -49,7 +50,7 @@ def compare_samples(
                     f"standard deviation {before.spread:.9g}, and now has {after.mean:.9g} and "
                     f"{after.spread:.9g}"
                 )
-                yield Mismatch(DESIGN, name, 0, replication, text)
+                yield Mismatch(owner, name, 0, replication, text)
 
 
 def compare_outcome(
@@ -70,31 +71,39 @@ def compare_outcome(
     if not in_both.any():
         return
 
-    stored = {
-        name: store.gather(method, name, cells, held) for name in store.manifest.outputs(method)
-    }
+    layouts = store.manifest.elements(method)
+    stored = {}
+    commons = {}
+    for name in {**layouts, **outcome.elements}:
+        before = layouts.get(name, BLANK)
+        commons[name] = union(before, outcome.elements.get(name, BLANK))
+        values = (
+            store.gather(method, name, cells, held)
+            if name in layouts
+            else np.full(held.shape, np.nan)
+        )
+        stored[name] = conform(values, before, commons[name])
     spreads = {name: _spread(values) for name, values in stored.items()}
     widest = [each.reshape(len(cells), -1).max(axis=1, initial=0) for each in spreads.values()]
     noise = _NOISE * np.max(widest, axis=0)
-    first = np.argwhere(in_both)[0].tolist()
-    for name in stored.keys() | outcome.values.keys():
-        if name not in stored or name not in outcome.values:
-            text = f"the output {name} is {'no longer returned' if name in stored else 'new'}"
-            yield Mismatch(owner, name, first[0], start + first[1], text)
-            continue
-        before = stored[name][:, start:stop]
-        after = outcome.values[name]
-        if before.shape != after.shape:
-            text = f"{name} had the shape {before.shape[2:]} and now has {after.shape[2:]}"
-            yield Mismatch(owner, name, first[0], start + first[1], text)
-            continue
-        differs = _differs(before, after, spreads[name], noise)
+    for name, common in commons.items():
+        before_values = stored[name][:, start:stop]
+        after = outcome.values.get(name, np.full(in_both.shape, np.nan))
+        after = conform(after, outcome.elements.get(name, BLANK), common)
+        differs = _differs(before_values, after, spreads[name], noise)
         differs[~in_both] = False
         if differs.any():
             at = tuple(np.argwhere(differs)[0].tolist())
-            element = list(at[2:]) or ""
-            text = f"{name}{element} was {before[at]:.9g} and is now {after[at]:.9g}"
+            element = [
+                (common.names(axis) or range(place + 1))[place] for axis, place in enumerate(at[2:])
+            ]
+            was, now = _spelled(before_values[at]), _spelled(after[at])
+            text = f"{name}{element or ''} was {was} and is now {now}"
             yield Mismatch(owner, name, at[0], start + at[1], text)
+
+
+def _spelled(value: float) -> str:
+    return "missing" if np.isnan(value) else f"{value:.9g}"
 
 
 def _spread(values: NDArray[np.float64]) -> NDArray[np.float64]:

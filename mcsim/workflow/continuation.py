@@ -6,12 +6,11 @@ shows: a function that is looked up by name, a data file, another NumPy.
 """
 
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mcsim.config import DESIGN, method_of, owner_of, top_package
+from mcsim.config import method_of, owner_of, top_package
 from mcsim.engine import Dispatcher
 from mcsim.errors import InputError, McsimError
 from mcsim.experiment import ConflictError, Difference, grids_of
@@ -54,7 +53,9 @@ class Continuation:
             return
         self._probe = Probe(self.job, self.reuse)
         history = self.reuse.old.manifest.history
-        origins = {DESIGN: set(map(history.design_origin, self._probe.design_cells))}
+        origins = {}
+        for owner, design_cells in self._probe.design_cells.items():
+            origins[owner] = set(map(history.design_origin, design_cells))
         for method, cells in self._probe.requested.items():
             origins[owner_of(method)] = set(history.cells[method][cells, 0].tolist())
         self.edits = list(self.reuse.assumed)
@@ -154,10 +155,7 @@ class Continuation:
         for design_cell in design_cells:
             history.forget_samples(design_cell)
         changed = [edit.text for edit in self.edits] + self._changed()
-        when = datetime.now(UTC).isoformat(timespec="seconds")
-        history.unchecked.append(
-            {"when": when, "methods": methods or list(cells), "changed": changed}
-        )
+        history.note_unchecked(methods or list(cells), changed)
 
     def _has_work(self) -> bool:
         missing = self.job.missing(self.reuse.old, initial_counts(self.job.study))

@@ -20,6 +20,7 @@ class _Failures:
     kinds_tried: set[int] = field(default_factory=set)
     count: int = 0
     first: Failure | None = None
+    hint: str = ""
 
 
 class EarlyStop:
@@ -41,6 +42,7 @@ class EarlyStop:
         failures.kinds_tried.add(block.kind)
         failures.count += outcome.status.shape[1]
         failures.first = failures.first or outcome.first_failure
+        failures.hint = failures.hint or _large_floats(block, method)
         tried_enough = len(failures.kinds_tried) >= failures.kinds_to_try
         if tried_enough and failures.count >= _FAILURES_TO_STOP:
             self._raise_if_failed(method)
@@ -60,5 +62,18 @@ class EarlyStop:
             raise InputError(f"{owner}: {first.mistake}")
         raise McsimError(
             f"{owner} failed in all of the first {failures.count} replications, so the run "
-            f"stopped. The first failure:\n{first.traceback}"
+            f"stopped. The first failure:\n{first.traceback}{failures.hint}"
         )
+
+
+def _large_floats(block: Block, method: str) -> str:
+    """A remark on parameters that may be counts, written as 1e3."""
+    given = {block.design_owner: block.design, owner_of(method): block.methods[method].settings[0]}
+    remarks = ""
+    for owner, parameters in given.items():
+        for name, value in parameters.items():
+            if isinstance(value, float) and value.is_integer() and 100 <= value < 1e12:
+                remarks += (
+                    f"\n{owner}.{name} is the float {value}; if it is a count, write {value:.0f}."
+                )
+    return remarks

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from mcsim.config import RunOptions
 from mcsim.engine import Functions
 from mcsim.errors import InputError
-from mcsim.experiment import Counts, grids_of
+from mcsim.experiment import Counts, grids_of, with_recorders
 from mcsim.outcome import FAILED, PENDING
 from mcsim.provenance import Present
 from mcsim.store import Manifest, Reuse, Store, check_writable, reusable
@@ -81,6 +81,8 @@ class Job:
         With `retry_failed` a failure counts as missing too, unless it is among the replications
         that this run has already `tried`.
         """
+        counts = with_recorders(self.study.experiment, counts)
+        tried = tried and with_recorders(self.study.experiment, tried)
         length = most_replications(counts)
         missing = {}
         for method, grid in grids_of(self.study.experiment).items():
@@ -93,8 +95,27 @@ class Job:
                     first = 0 if tried is None else tried[method][cell]
                     flags[cell, first:] |= status[cell, first:] == FAILED
                 flags[cell, count:] = False
+            if self.options.shards:
+                flags &= self._in_shard(length)
             missing[method] = flags
         return missing
+
+    def _in_shard(self, replications: int) -> NDArray[np.bool_]:
+        """This shard's run of the replications, and the first, by which shards are compared."""
+        numbers = np.arange(replications)
+        own: NDArray[np.bool_] = (
+            numbers * (self.options.shards or 1) // replications == self.options.shard
+        )
+        own[0] = True
+        return own
+
+
+def store_of(study: Study, options: RunOptions, folder: Path) -> Path:
+    """Where a run puts a study's results. Each shard has a store of its own."""
+    if options.shards is None:
+        return folder / f"{study.name}.zarr"
+    digits = len(str(options.shards - 1))
+    return folder / f"{study.name}.shard-{options.shard:0{digits}}-of-{options.shards}.zarr"
 
 
 def most_replications(counts: Counts) -> int:

@@ -24,7 +24,7 @@ from mcsim.workflow.continuation import Continuation
 from mcsim.workflow.job import Job
 from mcsim.workflow.randomness import RandomnessWarnings
 
-_FILES_NAMED = 5
+_MOST_NAMED = 5
 
 
 def open_store(job: Job, dispatcher: Dispatcher, progress: Progress) -> tuple[Job, Present, Writer]:
@@ -43,6 +43,8 @@ def open_store(job: Job, dispatcher: Dispatcher, progress: Progress) -> tuple[Jo
             continuation.distrust("the store's own files")
         continuation.check(dispatcher, progress)
 
+    for note in continuation.reuse.rounded[:_MOST_NAMED]:
+        progress.note(f"{job.study.name}: {note}, from which it differs only by rounding.")
     if continuation.reuse.old is not None:
         for cuts in continuation.reuse.old.datasets(variables=["pvalue_cut"]).values():
             rejections.check_levels(job.study.presentation, cuts.get("pvalue_cut"))
@@ -113,7 +115,7 @@ def _mend(job: Job, progress: Progress) -> bool:
 
 
 def _listed(files: Sequence[Path]) -> str:
-    text = ", ".join(map(str, files[:_FILES_NAMED]))
-    if len(files) > _FILES_NAMED:
-        text += f" and {len(files) - _FILES_NAMED:,} more files"
+    text = ", ".join(map(str, files[:_MOST_NAMED]))
+    if len(files) > _MOST_NAMED:
+        text += f" and {len(files) - _MOST_NAMED:,} more files"
     return text

@@ -74,17 +74,20 @@ class Probe:
     requested
         By stored method that the study has, the store's cells that it asks for and that hold
         results.
+    design_cells
+        Those that the study asks for, by the design's owner.
     """
 
     def __init__(self, job: Job, reuse: Reuse) -> None:
         assert reuse.old is not None
         self.report = ProbeReport()
         self.requested: dict[str, NDArray[np.intp]] = {}
+        self.design_cells: dict[str, list[str]] = {}
         self._job = job
         self._store = reuse.old
         self._history = reuse.old.manifest.history
         merged = reuse.manifest.experiment
-        self._experiment = merged.without(set(merged.methods) - set(job.study.methods))
+        self._experiment = merged.without(set(merged.methods) - set(job.study.experiment.methods))
         self._grids = grids_of(self._experiment)
         self._stored_cells: dict[str, NDArray[np.intp]] = {}
         # By method, shape (cells, replications): the successes that may be run again.
@@ -98,7 +101,10 @@ class Probe:
                     method, grid.locate_in(self._grids[method])[counts[method] > 0]
                 )
         any_grid = next(iter(grids_of(job.study.experiment).values()))
-        self.design_cells = list(any_grid.design_cells)
+        for design_cell, scenarios in any_grid.design_cells.items():
+            self.design_cells.setdefault(any_grid.design_owner(scenarios[0]), []).append(
+                design_cell
+            )
 
     def run(self, depths: Mapping[str, Depth], dispatcher: Dispatcher) -> None:
         """Probe the design and the methods that `depths` has, by owner."""
@@ -137,6 +143,9 @@ class Probe:
     def _can_run(self, grid: Grid, cell: int) -> bool:
         """Whether a cell's values are at hand. JSON does not say if a list was an array."""
         experiment = self._job.study.experiment
+        design = grid.design_owner(cell // grid.settings)
+        if design not in experiment.designs:
+            return False
         given = {DESIGN: grid.design_parameters(cell // grid.settings)}
         given[owner_of(grid.method)] = grid.method_parameters(cell)
         for owner, parameters in given.items():
@@ -157,15 +166,26 @@ class Probe:
             if depth and method in self._candidates and number < len(depth.value):
                 picked = _pick(self._candidates[method], depth, number)
                 wanted[method][:, : picked.shape[1]] = picked
-        samples_of = []
-        if number == 0 and DESIGN in depths:
-            samples_of = [cell for cell in self.design_cells if self._history.samples(cell)]
-            if depths[DESIGN] is Depth.NARROW:
-                is_drawn = any(flags[:, 0].any() for flags in wanted.values())
-                samples_of = [] if is_drawn else samples_of[:1]
-        plan = make_plan(self._experiment, self._job.functions, wanted, set(samples_of))
+        samples_of = set()
+        drawn = self._designs_drawn(wanted)
+        for owner, design_cells in self.design_cells.items():
+            summarised = [cell for cell in design_cells if self._history.samples(cell)]
+            if number == 0 and depths.get(owner) is Depth.NARROW and owner not in drawn:
+                samples_of.update(summarised[:1])
+            elif number == 0 and depths.get(owner) in (Depth.WIDE, Depth.THOROUGH):
+                samples_of.update(summarised)
+        positional = self._store.manifest.positional()
+        plan = make_plan(self._experiment, self._job.functions, wanted, samples_of, positional)
         order = np.random.default_rng(0).permutation(len(plan.blocks))
         return replace(plan, blocks=[plan.blocks[place] for place in order])
+
+    def _designs_drawn(self, wanted: Mapping[str, NDArray[np.bool_]]) -> set[str]:
+        """The designs whose first sample some method is about to be run on."""
+        owners: set[str] = set()
+        for method, grid in self._grids.items():
+            scenarios = np.flatnonzero(wanted[method][:, 0]) // grid.settings
+            owners.update(map(grid.design_owner, np.unique(scenarios).tolist()))
+        return owners
 
     def _run_round(self, plan: Plan, dispatcher: Dispatcher) -> _Suspects:
         suspects: _Suspects = {}
@@ -190,7 +210,7 @@ class Probe:
 
     def _compare(self, plan: Plan, block: Block, result: BlockResult) -> Iterator[Mismatch]:
         stored_samples = self._history.samples(plan.design_cells[block.kind])
-        yield from compare_samples(stored_samples, result.samples)
+        yield from compare_samples(block.design_owner, stored_samples, result.samples)
         for method, outcome in result.outcomes.items():
             cells = self._stored_cells[method][plan.cells[block.kind][method]]
             self.report.checked[method][cells] += succeeded(outcome.status).sum(axis=1)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mcsim.config import DESIGN, method_of
+from mcsim.config import is_design, method_of
 from mcsim.engine import STATUS_ITSELF, Block, BlockResult, Plan, Repeat
 from mcsim.errors import McsimWarning
 from mcsim.experiment import Component, Grid
@@ -43,11 +43,12 @@ class RandomnessWarnings:
         self._study = study
         self._said: set[str] = set()
 
-    def see(self, result: BlockResult, history: History) -> None:
+    def see(self, block: Block, result: BlockResult, history: History) -> None:
         """Record what a block has found, and warn of all that the store knows."""
         for owner, names in result.unrepeatable.items():
             history.unrepeatable[owner] = sorted({*history.unrepeatable.get(owner, ()), *names})
-        history.repeats_samples |= result.repeats_samples
+        if result.repeats_samples and block.design_owner not in history.repeats_samples:
+            history.repeats_samples.append(block.design_owner)
         self.warn_of(history)
 
     def warn_of(self, history: History) -> None:
@@ -60,19 +61,23 @@ class RandomnessWarnings:
 
 def randomness_cautions(history: History, components: Mapping[str, Component]) -> list[str]:
     """What a store's checks have found wrong with the randomness of some functions, by owner."""
-    design = f"{DESIGN} ({components[DESIGN].target})"
-    if history.repeats_samples:
-        return [
-            f"{design} gives the same sample in different replications, so they are not "
-            f"independent. It may seed a generator of its own. {_FROM_RNG}."
-        ]
-    if DESIGN in history.unrepeatable:  # and then so is every output
-        return [
-            f"{design} gives another sample when one replication is drawn twice, so it reads a "
-            "clock, keeps a state, or has a generator of its own. Such samples cannot be "
-            f"reproduced or checked, and may repeat. {_FROM_RNG}."
-        ]
     cautions = []
+    for owner, component in components.items():
+        design = f"{owner} ({component.target})"
+        if owner in history.repeats_samples:
+            cautions.append(
+                f"{design} gives the same sample in different replications, so they are not "
+                f"independent. It may seed a generator of its own. {_FROM_RNG}."
+            )
+        elif is_design(owner) and owner in history.unrepeatable:
+            cautions.append(
+                f"{design} gives another sample when one replication is drawn twice, so it reads a "
+                "clock, keeps a state, or has a generator of its own. Such samples cannot be "
+                f"reproduced or checked, and may repeat. {_FROM_RNG}. What is to be drawn once "
+                "and held fixed belongs in a nested _target_."
+            )
+    if cautions:  # and then every output differs too
+        return cautions
     for owner, names in history.unrepeatable.items():
         if owner in components and method_of(owner) is not None:
             named = ["whether it fails" if name == STATUS_ITSELF else repr(name) for name in names]

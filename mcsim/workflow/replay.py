@@ -12,6 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mcsim.config import Label, checks, importing_from, label_text
+from mcsim.elements import BLANK, conform, union
 from mcsim.engine import Functions, make_plan, replay_block, users_traceback
 from mcsim.errors import InputError, unknown
 from mcsim.experiment import Axis, grids_of
@@ -106,7 +107,7 @@ def _select_cells(store: Store, conditions: Mapping[str, Any]) -> dict[str, NDAr
     design_cells: set[str] = set()
     for method, grid in store.grids.items():
         matching = grid.matching(conditions)
-        if matching.any():
+        if matching.any() and method not in experiment.recorders:
             wanted[method] = matching
         scenarios = np.unique(np.flatnonzero(matching) // grid.settings)
         design_cells.update(map(grid.design_cell, scenarios.tolist()))
@@ -138,7 +139,7 @@ def _run(
         stored_cells[method] = grid.locate_in(store.grids[method])
         missing[method] = wanted[method][stored_cells[method], None]
     functions = Functions.of(study.signatures, study.batch_size)
-    plan = make_plan(study.experiment, functions, missing)
+    plan = make_plan(study.experiment, functions, missing, (), store.manifest.positional())
     with importing_from(study.folder):
         block = plan.blocks[0].over(replication, replication + 1)
         sample, outcomes, errors = replay_block(functions, block)
@@ -161,7 +162,12 @@ def _run(
 def _outputs(outcome: Outcome, setting: int) -> dict[str, Any]:
     if outcome.status[setting, 0] == FAILED:
         return {}
-    return {name: values[setting, 0].tolist() for name, values in outcome.values.items()}
+    outputs = {}
+    for name, values in outcome.values.items():
+        outputs[name] = values[setting, 0].tolist()
+        if labels := outcome.elements[name].names(0):
+            outputs[name] = dict(zip(labels, outputs[name], strict=True))
+    return outputs
 
 
 def _matches(
@@ -179,10 +185,14 @@ def _matches(
         return None
     if FAILED in (status[0, replication], outcome.status[setting, 0]):
         return bool(stored("error") == outcome.errors.get((setting, 0)))
-    if outcome.shapes != store.manifest.outputs(method):
-        return False
-    for name, values in outcome.values.items():
-        if not np.array_equal(stored(name), values[setting, 0], equal_nan=True):
+    layouts = store.manifest.elements(method)
+    for name in {**layouts, **outcome.elements}:
+        before, now = layouts.get(name, BLANK), outcome.elements.get(name, BLANK)
+        held = stored(name) if name in layouts else np.nan
+        given = outcome.values[name][setting, 0] if name in outcome.values else np.nan
+        common = union(before, now)
+        pair = conform(np.asarray(held), before, common), conform(np.asarray(given), now, common)
+        if not np.array_equal(*pair, equal_nan=True):
             return False
     return True
 

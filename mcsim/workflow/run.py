@@ -7,7 +7,7 @@ what the store lacks, plans blocks, hands them to the engine, and writes each ou
 
 import time
 from collections.abc import Sequence
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,7 +17,6 @@ import xarray as xr
 from mcsim.analysis import Results, find_problems, rejections
 from mcsim.config import Override
 from mcsim.engine import Block, BlockResult, Dispatcher, make_plan
-from mcsim.errors import McsimError
 from mcsim.experiment import Counts, grids_of
 from mcsim.provenance import Present
 from mcsim.report import Progress, duration
@@ -26,7 +25,7 @@ from mcsim.study import Study, StudySource, initial_counts, load_study, within
 from mcsim.text import one_line
 from mcsim.workflow.dry_run import forecast
 from mcsim.workflow.early_stop import EarlyStop
-from mcsim.workflow.job import Job, most_replications
+from mcsim.workflow.job import Job, most_replications, store_of
 from mcsim.workflow.opening import open_store, report_lost
 from mcsim.workflow.precision import next_counts
 from mcsim.workflow.randomness import RandomnessWarnings, with_repeats
@@ -40,7 +39,7 @@ def run_study(
 ) -> tuple[Study, Results | str]:
     """Run a study. Returns it with its results or, for a dry run, with the forecast."""
     study, options = load_study(source, overrides)
-    job = Job(study, options, options.out / f"{study.name}.zarr")
+    job = Job(study, options, store_of(study, options, options.out))
     job.check()
     progress = Progress(options.progress)
     if options.dry_run:
@@ -126,6 +125,8 @@ class _Rounds:
     def _finish(self, counts: Counts) -> dict[str, xr.Dataset]:
         study = self.job.study
         if not self.writer.store.manifest.finished:
+            if not self.job.options.shards:  # a shard has too few to tell what is odd
+                self.writer.fail_uneven()
             pvalues = self.writer.store.datasets(variables=rejections.NEEDED_OUTPUTS)
             self.writer.finish(rejections.summarise(pvalues, study.presentation))
             self._name_what_is_set_aside()
@@ -136,12 +137,15 @@ class _Rounds:
         study = job.study
         self.writer.extend(most_replications(counts))
         store = self.writer.store
-        plan = make_plan(study.experiment, job.functions, job.missing(store, counts, tried))
+        missing = job.missing(store, counts, tried)
+        plan = make_plan(study.experiment, job.functions, missing, (), store.manifest.positional())
         # The store may hold more cells than the study asks for, and so number them otherwise.
         stored_cells = {}
         for method, grid in grids_of(study.experiment).items():
             stored_cells[method] = grid.locate_in(store.grids[method])
-        unproven = [method for method in study.methods if not store.manifest.outputs(method)]
+        unproven = [
+            method for method in study.experiment.methods if not store.manifest.outputs(method)
+        ]
         plan = with_repeats(plan, grid, store.manifest.history, unproven)
         early_stop = EarlyStop(plan, unproven)
         with (
@@ -164,7 +168,7 @@ class _Rounds:
         history = self.writer.store.manifest.history
         self.present.add_use(result.files, result.versions)
         history.add_samples(design_cell, result.samples)
-        self._randomness.see(result, history)
+        self._randomness.see(block, result, history)
         self.writer.charge(result.cpu_seconds, result.seconds, result.stop - block.start)
 
     def _name_what_is_set_aside(self) -> None:
