@@ -6,3 +6,4 @@ columns:
   x: {help: the regressors; those not in --z are endogenous, several: true}
   z: {help: the instruments, several: true}
   controls: {help: exogenous regressors; they join both --x and --z, several: true, optional: true}
+hidden: [cluster_by]

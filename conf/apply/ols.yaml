@@ -5,3 +5,4 @@ columns:
   y: {help: the outcome}
   x: {help: the regressors; a constant is added, several: true}
   controls: {help: further regressors, several: true, optional: true}
+hidden: [cluster_by]

@@ -7,11 +7,9 @@ from statistics import NormalDist
 import numpy as np
 
 from mcsim.errors import InputError
-from mcsim.methods._inputs import Array, check_number
+from mcsim.methods._collinearity import find_collinearity
+from mcsim.methods._inputs import Array, check_number, warn
 from mcsim.methods._summary import format_columns, format_facts
-
-# A column is collinear if the columns before it leave less than this share of its length.
-_COLLINEAR = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,11 +23,16 @@ class Coefficients:
     names
         The name of each coefficient.
     estimate, se, lower, upper
-        Shape (coefficients,); `lower` and `upper` bound the normal intervals at `confidence`.
+        Shape (coefficients,); `lower` and `upper` bound the intervals at `confidence`.
     covariance
         Shape (coefficients, coefficients), of the kind that `variance` names.
     residuals
         Shape (n,).
+    df
+        The degrees of freedom of Student's t, on which intervals and p-values rest with classical
+        errors. It is None where they rest on the normal distribution.
+    clusters
+        The number of clusters, if the errors are clustered.
     """
 
     method: str
@@ -39,6 +42,8 @@ class Coefficients:
     variance: str
     confidence: float
     residuals: Array = field(repr=False)
+    df: int | None = field(default=None, kw_only=True)
+    clusters: int | None = field(default=None, kw_only=True)
     n: int = field(init=False)
     se: Array = field(init=False)
     lower: Array = field(init=False)
@@ -47,20 +52,25 @@ class Coefficients:
     def __post_init__(self) -> None:
         confidence = check_number("confidence", self.confidence, above=0, below=1)
         se = np.sqrt(np.diag(self.covariance))
-        margin = NormalDist().inv_cdf((1 + confidence) / 2) * se
+        margin = _quantile((1 + confidence) / 2, self.df) * se
         # The class is frozen, so the derived fields go straight into the instance.
         vars(self).update(
             n=len(self.residuals), se=se, lower=self.estimate - margin, upper=self.estimate + margin
         )
 
+    @property
+    def pvalues(self) -> Array:
+        """The two-sided p-value of each coefficient's test against zero."""
+        return np.array([pvalue for _, pvalue in self._tests()])
+
     def __str__(self) -> str:
-        statistics, pvalues = zip(*map(t_test, self.estimate, self.se), strict=True)
+        statistics, pvalues = zip(*self._tests(), strict=True)
         table = format_columns(
             {
                 "": self.names,
                 "Estimate": list(self.estimate),
                 "Std. error": list(self.se),
-                "t": [f"{statistic:.2f}" for statistic in statistics],
+                "z" if self.df is None else "t": [f"{statistic:.2f}" for statistic in statistics],
                 "p-value": [f"{pvalue:.4f}" for pvalue in pvalues],
                 f"{100 * self.confidence:g}% lower": list(self.lower),
                 "upper": list(self.upper),
@@ -68,14 +78,37 @@ class Coefficients:
         )
         return f"{format_facts(self.method, self._facts())}\n\n{table}"
 
+    def _tests(self) -> list[tuple[float, float]]:
+        return [t_test(*each, self.df) for each in zip(self.estimate, self.se, strict=True)]
+
     def _facts(self) -> dict[str, object]:
-        return {"Observations": self.n, "Variance": self.variance}
+        return {
+            "Observations": self.n,
+            "Variance": self.variance,
+            "Clusters": self.clusters,
+            "Degrees of freedom": self.df,
+        }
 
 
-def t_test(difference: float, se: float) -> tuple[float, float]:
-    """The t-statistic and its two-sided normal p-value; NaN without a positive standard error."""
+def t_test(difference: float, se: float, df: int | None = None) -> tuple[float, float]:
+    """The t-statistic and its two-sided p-value, which is normal unless `df` is given.
+
+    Both are NaN without a positive standard error.
+    """
     statistic = float(difference / se) if se > 0 else math.nan
-    return statistic, math.erfc(abs(statistic) / math.sqrt(2))
+    if df is None:
+        return statistic, math.erfc(abs(statistic) / math.sqrt(2))
+    from scipy.special import stdtr
+
+    return statistic, 2 * float(stdtr(df, -abs(statistic)))
+
+
+def _quantile(probability: float, df: int | None) -> float:
+    if df is None:
+        return NormalDist().inv_cdf(probability)
+    from scipy.special import stdtrit
+
+    return float(stdtrit(df, probability))
 
 
 def check_regressors(x: Array, names: tuple[str, ...], *, constant_allowed: bool = False) -> None:
@@ -92,12 +125,16 @@ def check_regressors(x: Array, names: tuple[str, ...], *, constant_allowed: bool
                 f"the regressor {names[is_constant.argmax()]!r} is constant; leave it out, "
                 "since the model already allows for an intercept"
             )
-        x = x - x.mean(axis=0)
-    unexplained = np.abs(np.diag(np.linalg.qr(x, mode="r")))
-    is_collinear = unexplained <= _COLLINEAR * np.linalg.norm(x, axis=0)
-    if is_collinear.any():
-        others = "those before it" if constant_allowed else "those before it and the intercept"
+    found = find_collinearity(x, intercept=not constant_allowed)
+    others = "those before it" if constant_allowed else "those before it and the intercept"
+    if found.redundant:
         raise InputError(
-            f"the regressor {names[is_collinear.argmax()]!r} is collinear with {others}; "
-            "leave one of them out"
+            f"the regressor {names[found.redundant[0]]!r} is collinear with {others}, at the "
+            "precision of the data; leave one of them out"
+        )
+    for at in found.doubtful:
+        warn(
+            f"the regressor {names[at]!r} may be collinear with {others}, since it differs from "
+            "a combination of them by no more than rounding; if so, leave one of them out",
+            wrappers=2,
         )

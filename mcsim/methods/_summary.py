@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
+from mcsim.text import one_line
+
 
 def format_value(value: object) -> str:
     """Floats get six significant digits; anything else prints as it is."""
@@ -28,7 +30,7 @@ def format_columns(columns: Mapping[str, Sequence[object]]) -> str:
     """A small table with its first column flush left and the others flush right."""
     padded: list[list[str]] = []
     for name, values in columns.items():
-        cells = [name, *map(format_value, values)]
+        cells = [name, *(one_line(format_value(value)) for value in values)]
         width = max(map(len, cells))
         justify = str.rjust if padded else str.ljust
         padded.append([justify(cell, width) for cell in cells])

@@ -8,6 +8,7 @@ from mcsim.methods._regression import Coefficients
 from mcsim.methods.linear._model import (
     NEGLIGIBLE,
     Variance,
+    check_variance,
     instrument_span,
     k_class,
     read_model,
@@ -16,7 +17,12 @@ from mcsim.methods.linear._model import (
 
 
 def ols(
-    y: ArrayLike, x: ArrayLike, *, variance: Variance = "hc3", confidence: float = 0.95
+    y: ArrayLike,
+    x: ArrayLike,
+    *,
+    variance: Variance = "hc3",
+    confidence: float = 0.95,
+    cluster_by: ArrayLike | None = None,
 ) -> Coefficients:
     """Ordinary least squares.
 
@@ -27,9 +33,13 @@ def ols(
     x
         The regressors, shape (n, p). A constant is added, and its coefficient comes last.
     variance
-        ``hc0`` to ``hc3`` are robust to heteroskedasticity; ``classical`` is not.
+        ``hc0`` to ``hc3`` are robust to heteroskedasticity; ``classical`` is not, and takes
+        its intervals and p-values from Student's t.
     confidence
         The coverage of the intervals.
+    cluster_by
+        Each row's cluster, shape (n,). The errors then allow for any correlation within a cluster,
+        in place of `variance`. They have Stata's factor G / (G - 1) * (n - 1) / (n - p - 1).
 
     Returns
     -------
@@ -40,7 +50,8 @@ def ols(
     >>> ols([1.0, 3.0, 4.0, 8.0], [0.0, 1.0, 2.0, 3.0]).estimate.round(2)
     array([2.2, 0.7])
     """
-    model = read_model(y, x, x)
+    model = read_model(y, x, x, cluster_by)
+    check_variance(model, variance, "hc3")
     method = "Ordinary least squares"
     return k_class(method, model, span(model.x), variance=variance, confidence=confidence)
 
@@ -52,15 +63,17 @@ def tsls(
     *,
     variance: Variance = "hc3",
     confidence: float = 0.95,
+    cluster_by: ArrayLike | None = None,
 ) -> Coefficients:
     """Two-stage least squares.
 
     Parameters
     ----------
-    y, x, variance, confidence
+    y, x, variance, confidence, cluster_by
         As in `ols`. The leverages of ``hc2`` and ``hc3`` are those of the second stage.
     z
         All instruments, the exogenous regressors included, shape (n, q). A constant is added.
+        One that the others determine, at the precision of the data, is left out.
 
     Returns
     -------
@@ -73,7 +86,8 @@ def tsls(
     >>> tsls([1.0, 3.0, 4.0, 8.0], [0.0, 1.0, 2.0, 3.0], [0, 0, 1, 1]).estimate.round(2)
     array([2., 1.])
     """
-    model = read_model(y, x, z)
+    model = read_model(y, x, z, cluster_by)
+    check_variance(model, variance, "hc3")
     method = "Two-stage least squares"
     return k_class(method, model, instrument_span(model), variance=variance, confidence=confidence)
 
@@ -85,12 +99,13 @@ def liml(
     *,
     variance: Variance = "hc3",
     confidence: float = 0.95,
+    cluster_by: ArrayLike | None = None,
 ) -> Coefficients:
     """Limited-information maximum likelihood, which is 2SLS if the model is just identified.
 
     Parameters
     ----------
-    y, x, z, variance, confidence
+    y, x, z, variance, confidence, cluster_by
         As in `tsls`.
 
     Returns
@@ -107,7 +122,8 @@ def liml(
     >>> liml([1.0, 3.0, 4.0, 8.0], [0.0, 1.0, 2.0, 3.0], [0, 0, 1, 1]).estimate.round(2)
     array([2., 1.])
     """
-    model = read_model(y, x, z)
+    model = read_model(y, x, z, cluster_by)
+    check_variance(model, variance, "hc3")
     basis, p, kappa = instrument_span(model), model.x.shape[1], 1.0
     if basis.shape[1] > p:
         outcomes = span(np.column_stack([model.y, model.x]))

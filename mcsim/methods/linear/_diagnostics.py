@@ -12,6 +12,7 @@ from mcsim.methods._results import HypothesisTest
 from mcsim.methods._weights import draw_multipliers
 from mcsim.methods.linear._model import (
     NEGLIGIBLE,
+    LinearModel,
     centred,
     instrument_span,
     projected_regressors,
@@ -22,7 +23,9 @@ from mcsim.methods.linear._model import (
 _MULTIPLIERS_AT_ONCE = 2**21
 
 
-def kleibergen_paap_test(x: ArrayLike, z: ArrayLike) -> HypothesisTest:
+def kleibergen_paap_test(
+    x: ArrayLike, z: ArrayLike, *, cluster_by: ArrayLike | None = None
+) -> HypothesisTest:
     """The rk Wald F-statistic of Kleibergen and Paap (2006): how strong the instruments are.
 
     Parameters
@@ -31,6 +34,8 @@ def kleibergen_paap_test(x: ArrayLike, z: ArrayLike) -> HypothesisTest:
         All regressors, shape (n, p). Those that z and a constant do not span are endogenous.
     z
         All instruments, the exogenous regressors included, shape (n, q).
+    cluster_by
+        As in `ols`.
 
     Returns
     -------
@@ -42,7 +47,7 @@ def kleibergen_paap_test(x: ArrayLike, z: ArrayLike) -> HypothesisTest:
     -----
     The Wald statistic for a first-stage rank one below full is multiplied by (n - q - 1) / n and
     divided by the number of excluded instruments. With one endogenous regressor this is the
-    first-stage F with HC1 errors.
+    first-stage F with HC1 errors, or with clustered ones.
 
     Examples
     --------
@@ -50,9 +55,18 @@ def kleibergen_paap_test(x: ArrayLike, z: ArrayLike) -> HypothesisTest:
     >>> kleibergen_paap_test(z + v, z).statistic > 10
     True
     """
+    test = first_stage_test(read_model(np.zeros(len(as_matrix("x", x))), x, z, cluster_by))
+    if test is None:
+        raise InputError(
+            "z spans every regressor, so none is endogenous and there is no first stage"
+        )
+    return test
+
+
+def first_stage_test(model: LinearModel) -> HypothesisTest | None:
+    """`kleibergen_paap_test` on checked data; None if no regressor is endogenous."""
     from scipy.special import chdtrc
 
-    model = read_model(np.zeros(len(as_matrix("x", x))), x, z)
     instruments, regressors = instrument_span(model), span(model.x)
     (n, q), p = instruments.shape, regressors.shape[1]
     # The rank test looks at the pair of canonical variates with the smallest correlation. The
@@ -60,20 +74,67 @@ def kleibergen_paap_test(x: ArrayLike, z: ArrayLike) -> HypothesisTest:
     left, correlations, right = np.linalg.svd(instruments.T @ regressors)
     exogenous = int(np.sum(1 - correlations**2 < NEGLIGIBLE))
     if exogenous == p:
-        raise InputError(
-            "z spans every regressor, so none is endogenous and there is no first stage"
-        )
+        return None
     weakest, remaining = regressors @ right[-1], instruments @ left[:, p - 1 :]
     slopes = remaining.T @ weakest
     scores = remaining * (weakest - remaining @ slopes)[:, None]
-    wald = float(slopes @ np.linalg.pinv(scores.T @ scores, hermitian=True) @ slopes)
+    wald = float(slopes @ _inverse_variance(scores, model) @ slopes)
+    statistic = wald * (n - q - 1) / (n * (q - exogenous))
+    if model.clusters:
+        statistic = wald / (model.clusters.small_sample_factor(q + 1) * (q - exogenous))
     return HypothesisTest(
         method="Kleibergen-Paap rk Wald F",
         null="the instruments do not identify every coefficient",
-        statistic=wald * (n - q - 1) / (n * (q - exogenous)),
+        statistic=statistic,
         pvalue=float(chdtrc(q - p + 1, wald)),
         n=n,
     )
+
+
+def overidentification_test(model: LinearModel, *, robust: bool) -> HypothesisTest | None:
+    """Hansen's (1982) J of two-step GMM from 2SLS, or Sargan's; None if just identified."""
+    from scipy.special import chdtrc
+
+    basis, (n, p) = instrument_span(model), model.x.shape
+    if basis.shape[1] == p:
+        return None
+    x, y = centred(model.x), centred(model.y)
+    q, r = projected_regressors(model.x, basis)
+    regressors = x @ np.linalg.inv(r)
+    residuals = y - regressors @ (q.T @ y)
+    if np.linalg.norm(residuals) <= NEGLIGIBLE * np.linalg.norm(y):
+        return None
+    constant = np.full((n, 1), 1 / math.sqrt(n))
+    instruments = np.hstack([basis, constant])
+    moments = instruments.T @ residuals
+    if robust:
+        weight = _inverse_variance(instruments * residuals[:, None], model)
+    else:
+        weight = np.eye(len(moments)) * n / (residuals @ residuals)
+
+    statistic = math.nan
+    if np.isfinite(weight).all():
+        slopes = instruments.T @ np.hstack([regressors, constant])
+        step = np.linalg.pinv(slopes.T @ weight @ slopes) @ slopes.T @ weight @ moments
+        moments = moments - slopes @ step
+        statistic = float(moments @ weight @ moments)
+    return HypothesisTest(
+        method="Hansen's J" if robust else "Sargan's J",
+        null="the instruments are uncorrelated with the disturbance",
+        statistic=statistic,
+        pvalue=float(chdtrc(basis.shape[1] - p, statistic)),
+        n=n,
+    )
+
+
+def _inverse_variance(scores: Array, model: LinearModel) -> Array:
+    """Of the sum of scores, (n, k); NaN, with a warning, if too few clusters leave it singular."""
+    if model.clusters:
+        scores = model.clusters.totals(scores)
+        if len(scores) <= scores.shape[1]:
+            warn("there are too few clusters to test so many instruments; use fewer", wrappers=2)
+            return np.full((scores.shape[1],) * 2, np.nan)
+    return np.asarray(np.linalg.pinv(scores.T @ scores, hermitian=True))
 
 
 def su_zheng_test(

@@ -2,23 +2,49 @@
 
 An estimator returns `estimate` and `se` of the coefficient at index `coefficient`, and the
 `statistic` and `pvalue` of the t-test that it equals `null_value`. A test returns the last two.
+The p-value of the t-test is normal under every variance.
 """
 
+import functools
+from collections.abc import Callable
+from typing import Any
+
 from mcsim.methods import linear
+from mcsim.methods._regression import Coefficients
 from mcsim.methods._studies import study_form
+from mcsim.methods.linear._icm import ESC6, MMD, KernelEstimator
+from mcsim.methods.linear._model import read_model
 
 __all__ = ["esc6", "kleibergen_paap", "liml", "mmd", "ols", "su_zheng", "tsls"]
 
-ols = study_form(linear.ols, f"{__name__}.ols", "Ordinary least squares.")
-tsls = study_form(linear.tsls, f"{__name__}.tsls", "Two-stage least squares.")
-liml = study_form(linear.liml, f"{__name__}.liml", "Limited-information maximum likelihood.")
-mmd = study_form(linear.mmd, f"{__name__}.mmd", "The minimum mean dependence estimator.")
-esc6 = study_form(
-    linear.esc6, f"{__name__}.esc6", "The estimator with Escanciano's projection kernel."
+
+def _form(method: Callable[..., Any], name: str, doc: str) -> Callable[..., dict[str, float]]:
+    """Clusters are data, and so no option of a study."""
+    return study_form(method, f"{__name__}.{name}", doc, without=["cluster_by"])
+
+
+def _unchecked(
+    function: Callable[..., Coefficients], estimator: KernelEstimator
+) -> Callable[..., Coefficients]:
+    """The function without its warning of origins and units, whose effect a study measures."""
+
+    @functools.wraps(function)
+    def fit(y: Any, x: Any, z: Any, **options: Any) -> Coefficients:
+        return estimator.fit(read_model(y, x, z), **options)
+
+    return fit
+
+
+ols = _form(linear.ols, "ols", "Ordinary least squares.")
+tsls = _form(linear.tsls, "tsls", "Two-stage least squares.")
+liml = _form(linear.liml, "liml", "Limited-information maximum likelihood.")
+mmd = _form(_unchecked(linear.mmd, MMD), "mmd", "The minimum mean dependence estimator.")
+esc6 = _form(
+    _unchecked(linear.esc6, ESC6), "esc6", "The estimator with Escanciano's projection kernel."
 )
-kleibergen_paap = study_form(
+kleibergen_paap = _form(
     linear.kleibergen_paap_test,
-    f"{__name__}.kleibergen_paap",
+    "kleibergen_paap",
     "The Kleibergen-Paap F-statistic, and the p-value of the rank test.",
 )
 su_zheng = study_form(

@@ -23,6 +23,8 @@ ESTIMATORS = {
 }
 Y, X, Z = load("three_instruments.csv")
 
+pytestmark = pytest.mark.filterwarnings("ignore:the answer depends on")
+
 
 @pytest.mark.parametrize(("key", "name"), [(k, name) for k in ESTIMATORS for name in cases_with(k)])
 def test_known_estimates(key, name):
