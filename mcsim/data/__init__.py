@@ -9,10 +9,16 @@ What the package offers:
 - `parse_conditions` and `split_list` read the text of ``--where`` and of lists of columns.
 - A `DataSet` is a public data set, which is kept in the `data_folder`.
 
-A file has rows and columns, and an *entry* where they meet. It passes through the modules in this
-order: `formats` (with `text` and `header`) opens it as the table that `raw` defines; `conditions`
-picks rows; `parse` reads entries as numbers or labels; `panel` (with `periods`) sorts the rows by
-unit and time. `observations` calls them in turn, and is the place to start reading.
+A file has rows and columns, and an *entry* where they meet. `observations` calls these steps in turn,
+and is the place to start reading:
+
+1. `formats` opens the file, whose bytes come from `files`, as the table that `raw` defines. Text goes
+   through `text` (with `encoding`, `lines` and `bulk`), and a workbook through `workbooks`. Both make
+   a `grid` of rows, in which `header` finds the table.
+2. `matching` picks the rows that meet the `conditions`.
+3. `parse` (with `numerals` and `decimal_mark`) reads entries as numbers or labels, `groups` numbers
+   the labels, and `summaries` looks for rows of totals.
+4. `panel` (with `periods`) sorts the rows by unit and time.
 """
 
 from mcsim.data.conditions import parse_conditions, split_list

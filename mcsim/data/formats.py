@@ -1,112 +1,79 @@
 """Opening a data frame, or a file of any supported format, as a `RawTable`.
 
-A file's format is told from its first bytes, since the ending of its name is often wrong. Stata,
-R and Parquet files give data frames. A workbook gives sheets of rows, in which the header has to
-be found. Anything else is taken to be delimited text.
+A file's format is told from its first bytes, since the ending of its name is often wrong. The files
+of Stata, SPSS, SAS, R and Parquet give data frames. A workbook gives sheets of rows, in which the
+header has to be found. Anything else is taken to be delimited text.
 """
 
-import bz2
-import gzip
 import io
-import lzma
 import os
 import re
-import warnings
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import replace
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mcsim.data.header import FileRow, all_blank, as_table, find_header, split_at_header
-from mcsim.data.raw import Hints, RawTable, name_key, name_keys, tidy
+from mcsim.data.files import ZIP, import_optional, opening, read_bytes
+from mcsim.data.raw import Hints, RawTable, Sought, choose_part, name_keys, positions_of, tidy
 from mcsim.data.text import read_text
-from mcsim.errors import InputError, unknown
+from mcsim.data.workbooks import from_sheets, xls_sheets, xlsx_sheets
+from mcsim.errors import InputError
 
 # The bytes with which each format starts.
-_COMPRESSIONS: dict[bytes, Callable[[bytes], bytes]] = {
-    b"\x1f\x8b": gzip.decompress,
-    b"BZh": bz2.decompress,
-    b"\xfd7zXZ\0": lzma.decompress,
-}
-_XLSX = b"PK\x03\x04"
 _XLS = b"\xd0\xcf\x11\xe0"
 _PARQUET = b"PAR1"
 _STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01\x00")
 _R = re.compile(rb"RD[XA][23]\n|X\n\0\0\0[\2\3]")
+# Those of SPSS and SAS, each with the function of pyreadstat that reads it.
+_READSTAT = {
+    b"$FL2": "read_sav",
+    b"$FL3": "read_sav",
+    bytes(12) + b"\xc2\xea\x81\x60": "read_sas7bdat",
+    b"HEADER RECORD*******LIB": "read_xport",
+}
 
 
-def read_table(
-    source: Any, wanted: Collection[str], hints: Hints, values: Collection[str] = ()
-) -> RawTable:
-    """The table in a file, a data frame or a mapping of columns.
+def read_table(source: Any, sought: Sought, hints: Hints) -> RawTable:
+    """The table in a file, a data frame or a mapping of columns."""
+    notes: list[str] = []
+    if isinstance(source, str | os.PathLike):
+        content, notes = read_bytes(Path(source).expanduser(), has_no_limit=_has_typed_columns)
+        table = _from_content(content, sought, hints)
+    else:
+        table = _from_frame(_as_frame(source), hints, numbered=False)
+    wanted = positions_of(table.names, sought.columns)
+    return replace(table, wanted=wanted, notes=[*notes, *table.notes])
 
-    `wanted` are the names of the columns to be read, by which the sheet and the header are found.
-    `values` are those that conditions look for, which help to recognise a text file's encoding.
-    """
-    if not isinstance(source, str | os.PathLike):
-        return _from_frame(_as_frame(source), hints, numbered=False)
 
-    content = _read_bytes(Path(source).expanduser())
-    if content.startswith(_XLSX):
-        return _from_sheets(_xlsx_sheets(content), wanted, hints)
+def _has_typed_columns(start: bytes) -> bool:
+    """Whether a file's first bytes are those of a format that stores a data frame."""
+    return bool(start.startswith((_PARQUET, *_READSTAT)) or _STATA.match(start) or _R.match(start))
+
+
+def _from_content(content: bytes, sought: Sought, hints: Hints) -> RawTable:
+    if content.startswith(ZIP):
+        return from_sheets(xlsx_sheets(content), sought, hints)
     if content.startswith(_XLS):
-        return _from_sheets(_xls_sheets(content), wanted, hints)
+        return from_sheets(xls_sheets(content), sought, hints)
+    if (hints.table or 1) > 1 and _has_typed_columns(content):
+        raise InputError("--table picks from tables below one another, and this file has one")
     if _R.match(content):
-        return _from_r(content, wanted, hints)
+        return _from_r(content, sought.columns, hints)
 
     if hints.sheet is not None:
         raise InputError("--sheet picks from a workbook or an R file, and this is neither")
     if content.startswith(_PARQUET):
         return _from_parquet(content, hints)
     if _STATA.match(content):
-        return _from_stata(content, wanted, hints)
-    return read_text(content, wanted, values, hints)
-
-
-def import_optional(package: str, purpose: str) -> Any:
-    """Import a package of the `data` extra, or say how to install it."""
-    try:
-        return import_module(package)
-    except ImportError:
-        raise InputError(
-            f"{purpose} needs the package {package}, of mcsim's extra 'data': pip install {package}"
-        ) from None
-
-
-def _read_bytes(path: Path) -> bytes:
-    """A file's content, decompressed if need be."""
-    try:
-        content = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"it cannot be read: {error.strerror}") from None
-    for start, decompress in _COMPRESSIONS.items():
+        return _from_stata(content, sought.columns, hints)
+    for start, function in _READSTAT.items():
         if content.startswith(start):
-            with _opening("a compressed file"):
-                return decompress(content)
-    return content
-
-
-@contextmanager
-def _opening(kind: str) -> Iterator[None]:
-    """Report a library's failure to open a file as the user's mistake, and hide its warnings.
-
-    A damaged file makes these libraries raise almost anything. Their warnings concern styles and
-    such, not the data.
-    """
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            yield
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:
-        cause = str(error).strip().partition("\n")[0] or type(error).__name__
-        raise InputError(f"it cannot be read as {kind}: {cause}") from None
+            return _from_readstat(content, function, sought.columns, hints)
+    return read_text(content, sought, hints)
 
 
 def _as_frame(source: Any) -> pd.DataFrame:
@@ -140,20 +107,37 @@ def _from_frame(frame: pd.DataFrame, hints: Hints, *, numbered: bool = True) -> 
 
 def _from_parquet(content: bytes, hints: Hints) -> RawTable:
     import_optional("pyarrow", "Reading Parquet")
-    with _opening("a Parquet file"):
+    with opening("a Parquet file"):
         return _from_frame(pd.read_parquet(io.BytesIO(content), engine="pyarrow"), hints)
 
 
 def _from_stata(content: bytes, wanted: Collection[str], hints: Hints) -> RawTable:
     """A Stata file's stored codes, with the value labels or dates of the wanted columns."""
-    wanted_keys = name_keys(wanted)
     shown = {}
-    with _opening("a Stata file"):
+    with opening("a Stata file"):
         codes = pd.read_stata(io.BytesIO(content), convert_dates=False, convert_categoricals=False)
-        for position, name in enumerate(codes.columns):
-            if name_key(name) in wanted_keys:
-                with suppress(ValueError, OverflowError):  # such as one label for two codes
-                    shown[position] = pd.read_stata(io.BytesIO(content), columns=[name])[name]
+        for position in positions_of(codes.columns, wanted):
+            name = codes.columns[position]
+            with suppress(ValueError, OverflowError):  # such as one label for two codes
+                entries = pd.read_stata(io.BytesIO(content), columns=[name])[name]
+                if entries.dtype != codes[name].dtype and codes[name].dtype.kind != "O":
+                    shown[position] = entries
+    return replace(_from_frame(codes, hints), shown=shown)
+
+
+def _from_readstat(
+    content: bytes, function: str, wanted: Collection[str], hints: Hints
+) -> RawTable:
+    """An SPSS or SAS file's stored codes, with the value labels of the wanted columns."""
+    pyreadstat = import_optional("pyreadstat", "Reading the files of SPSS and SAS")
+    with opening("a file of SPSS or SAS"):
+        codes, about = getattr(pyreadstat, function)(io.BytesIO(content))
+    shown = {}
+    for position in positions_of(codes.columns, wanted):
+        entries = codes.iloc[:, position]
+        labels = about.variable_value_labels.get(entries.name)
+        if labels and entries.dtype.kind == "f":
+            shown[position] = entries.map(labels).astype(object).fillna(entries)
     return replace(_from_frame(codes, hints), shown=shown)
 
 
@@ -166,7 +150,8 @@ def _from_r(content: bytes, wanted: Collection[str], hints: Hints) -> RawTable:
             names_found[str(name)] = len(name_keys(value.columns) & name_keys(wanted))
     if not frames:
         raise InputError("it holds no data frame; in R, save as.data.frame() of the data")
-    return _from_frame(frames[_choose("data frame", names_found, hints)], hints)
+    chosen, notes = choose_part("data frame", names_found, hints)
+    return replace(_from_frame(frames[chosen], hints), notes=notes)
 
 
 def _r_objects(content: bytes) -> Any:
@@ -175,12 +160,12 @@ def _r_objects(content: bytes) -> Any:
     classes = {
         **rdata.conversion.DEFAULT_CLASS_MAP,
         "Date": lambda days, _: _r_times(days, unit="D"),
-        "POSIXct": lambda seconds, _: _r_times(seconds, unit="s"),
+        "POSIXct": _r_moments,
         "integer64": lambda floats, _: _r_integers(floats),
     }
     is_workspace = content.startswith(b"RD")
     extension = ".rda" if is_workspace else ".rds"
-    with _opening("an R file"):
+    with opening("an R file"):
         parsed = rdata.parser.parse_data(content, extension=extension)
         converted = rdata.conversion.convert(parsed, classes, default_encoding="utf-8")
     if is_workspace:
@@ -194,97 +179,16 @@ def _r_times(counts: Any, unit: str) -> Any:
     return pd.to_datetime(floats, unit=unit)
 
 
+def _r_moments(seconds: Any, attributes: Mapping[str, Any]) -> Any:
+    """R's times, in the time zone that they state."""
+    moments = _r_times(seconds, unit="s")
+    zone = str(np.ravel(attributes.get("tzone", ""))[0])
+    if zone in ("", "UTC", "GMT"):
+        return moments
+    return moments.tz_localize("UTC").tz_convert(zone)
+
+
 def _r_integers(floats: Any) -> Any:
     """R's 64-bit integers, which it stores in the bits of floats. The lowest one means NA."""
     integers = np.asarray(floats).view(np.int64)
     return pd.arrays.IntegerArray(integers, mask=integers == np.iinfo(np.int64).min)
-
-
-def _xlsx_sheets(content: bytes) -> dict[str, list[FileRow]]:
-    """The rows of each sheet of an .xlsx workbook."""
-    openpyxl = import_optional("openpyxl", "Reading Excel's .xlsx")
-    sheets = {}
-    with _opening("an Excel workbook (unpack an archive; save .ods or .xlsb as .xlsx)"):
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        with closing(book):
-            for sheet in book.worksheets:
-                sheet.reset_dimensions()  # some programs store a wrong size, which cuts off rows
-                sheets[sheet.title] = _sheet_rows(sheet.iter_rows(values_only=True))
-    return sheets
-
-
-def _xls_sheets(content: bytes) -> dict[str, list[FileRow]]:
-    """The rows of each sheet of a workbook in the older .xls format."""
-    xlrd = import_optional("xlrd", "Reading Excel's .xls")
-
-    def value_of(entry: Any) -> Any:
-        if entry.ctype == xlrd.XL_CELL_DATE:
-            return xlrd.xldate_as_datetime(entry.value, book.datemode)
-        if entry.ctype == xlrd.XL_CELL_ERROR:
-            return None
-        return entry.value
-
-    sheets = {}
-    with _opening("an Excel workbook"):
-        book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO())
-        for sheet in book.sheets():
-            values = []
-            for row in sheet.get_rows():
-                values.append([value_of(entry) for entry in row])
-            sheets[sheet.name] = _sheet_rows(values)
-    return sheets
-
-
-def _sheet_rows(values: Iterable[Sequence[Any]]) -> list[FileRow]:
-    """A sheet's rows that are not empty, padded to one width, with "" in place of None."""
-    rows = []
-    width = 0
-    for number, row_values in enumerate(values, start=1):
-        entries = list(row_values)
-        for position, entry in enumerate(entries):
-            if entry is None:
-                entries[position] = ""
-        width = max(width, len(entries))
-        if not all_blank(entries):
-            rows.append(FileRow(number, entries))
-    for row in rows:
-        row.entries.extend([""] * (width - len(row.entries)))
-    return rows
-
-
-def _from_sheets(
-    sheets: Mapping[str, list[FileRow]], wanted: Collection[str], hints: Hints
-) -> RawTable:
-    """The table on the sheet that has the wanted columns."""
-    guesses, names_found = {}, {}
-    for name, rows in sheets.items():
-        if rows:
-            guesses[name] = find_header(rows, wanted)
-            names_found[name] = guesses[name].names_found
-    if not guesses:
-        raise InputError("it is empty")
-
-    chosen = _choose("sheet", names_found, hints)
-    row_word = "row"
-    if len(guesses) > 1:
-        row_word = f"sheet {chosen!r}, row"
-    header, body = split_at_header(sheets[chosen], guesses[chosen].position, row_word)
-    return as_table(header, body, row_word, hints)
-
-
-def _choose(kind: str, names_found: Mapping[str, int], hints: Hints) -> str:
-    """The sheet or data frame that the user names, or else the one with the most wanted columns."""
-    if hints.sheet is not None:
-        for name in names_found:
-            if name_key(name) == name_key(hints.sheet):
-                return name
-        raise unknown(kind, hints.sheet, names_found)
-
-    most = max(names_found.values())
-    best = [name for name, count in names_found.items() if count == most]
-    # If none has a wanted column, any will do: the unknown column is reported next.
-    if most > 0 and len(best) > 1:
-        raise InputError(
-            f"more than one {kind} has these columns: {', '.join(best)}; choose with --sheet"
-        )
-    return best[0]

@@ -6,22 +6,23 @@ Every row that is left out on the way is counted, so that the user can be told.
 """
 
 import os
-import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mcsim.data.conditions import Condition, Flags
+from mcsim.data.conditions import Condition
 from mcsim.data.formats import read_table
+from mcsim.data.groups import Grouping, group_rows, labels_of_codes, names_groups
+from mcsim.data.matching import rows_meeting
+from mcsim.data.numerals import is_missing_number
 from mcsim.data.panel import PanelIndex, PanelLayout, arrange
-from mcsim.data.parse import read_labels, read_numbers
-from mcsim.data.raw import Hints, RawTable, Rows, name_key
+from mcsim.data.parse import not_a_number, read_labels, read_numbers
+from mcsim.data.raw import Flags, Hints, RawTable, Rows, Sought, caution
+from mcsim.data.summaries import check_summary_rows
 from mcsim.errors import InputError, naming
-
-_TOTALS_LABEL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average):?")
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,10 @@ class Request:
     needed_if
         Maps a column to an indicator column. Where the indicator is 0 the first may be missing, as
         a wage is for someone who does not work.
+    groups
+        The columns to read as a `Grouping`.
+    may_be_groups
+        Those of `numbers` that are read as a `Grouping` instead if they hold words.
     """
 
     numbers: Sequence[str]
@@ -46,6 +51,8 @@ class Request:
     layout: PanelLayout | None = None
     conditions: Sequence[Condition] = ()
     needed_if: Mapping[str, str] = field(default_factory=dict)
+    groups: Sequence[str] = ()
+    may_be_groups: Sequence[str] = ()
 
     @property
     def identifiers(self) -> tuple[str, ...]:
@@ -63,14 +70,19 @@ class Observations:
     ----------
     columns
         The values by their requested names, of shape (n,), or (units, periods) for a panel.
+    groups
+        The columns that were read as groups, by their requested names.
     table, rows
-        The table that they came from, and its row behind each value, in the same shape.
+        The table that they came from, and its row behind each value, in the same shape. That of a
+        large text file has let go of its entries.
     panel
         For a panel, the labels of its units and periods.
     outside, missing, incomplete
         The numbers of rows that failed a condition, lacked a value, or whose unit lacked a period.
     lacking
         The columns that had missing values.
+    value_labels
+        For each column of numbers that are codes, the labels of those that have one.
     """
 
     columns: Mapping[str, NDArray[Any]]
@@ -81,6 +93,18 @@ class Observations:
     missing: int
     incomplete: int
     lacking: Sequence[str]
+    groups: Mapping[str, Grouping]
+    value_labels: Mapping[str, Mapping[float, str]]
+
+    @property
+    def ignored(self) -> int:
+        """The number of the file's lines that are neither the header nor rows of the table."""
+        return sum(each.lines for each in self.table.ignored)
+
+    @property
+    def guesses(self) -> Sequence[str]:
+        """All that was assumed in reading the file, beyond what holds for a plain CSV."""
+        return self.table.notes
 
     def account(self) -> str:
         """The rows used and left out, in words."""
@@ -91,12 +115,16 @@ class Observations:
             text += f"; {self.incomplete} dropped with incomplete units"
         if self.outside:
             text += f"; {self.outside} outside the subsample"
+        if self.ignored:
+            reasons = "; ".join(each.reason for each in self.table.ignored)
+            text += f"; {self.ignored} other line(s) ignored ({reasons})"
         return text
 
 
 def read_observations(source: Any, request: Request, hints: Hints) -> Observations:
     """Read the requested columns from a file's path, a data frame or a mapping of columns."""
-    wanted = [*request.numbers, *request.labels, *request.identifiers]
+    labels = [*request.labels, *request.identifiers, *request.groups]
+    wanted = [*request.numbers, *labels]
     values: list[str] = []
     for condition in request.conditions:
         wanted.append(condition.column)
@@ -106,35 +134,40 @@ def read_observations(source: Any, request: Request, hints: Hints) -> Observatio
         file_name = os.fspath(source)
 
     with naming(file_name):
-        table = read_table(source, wanted, hints, values)
-        for name in wanted:
-            table.find(name)  # an unknown column is reported before any mistake in the rows
-        if len(table) == 0:
-            raise InputError("there are no rows below the column names")
-        return _select(table, request)
+        try:
+            table = read_table(source, Sought(wanted, labels, values), hints)
+            for name in wanted:
+                table.find(name)  # an unknown column is reported before any mistake in the rows
+            if len(table) == 0:
+                raise InputError("there are no rows below the column names")
+            return _select(table, request)
+        except MemoryError:
+            raise InputError(
+                "it does not fit in this machine's memory; save only the columns and rows that "
+                "you need"
+            ) from None
 
 
 def _select(table: RawTable, request: Request) -> Observations:
     """The requested columns in the rows that meet the conditions and lack no value."""
     rows, absent = _apply_conditions(table, request.conditions)
-    columns: dict[str, NDArray[Any]] = {}
-    for name in (*request.labels, *request.identifiers):
-        columns[name] = read_labels(table, table.find(name), rows)
-        absent[name] = columns[name] == ""
-    for name in request.numbers:
-        columns[name] = read_numbers(table, table.find(name), rows)
-        absent[name] = np.isnan(columns[name])
-    _refuse_row_of_totals(table, rows, [columns[name] for name in request.numbers])
-
+    labels, numbers = _read_columns(table, request, rows, _any(absent, len(rows)))
+    for name, texts in labels.items():
+        absent[name] = absent.get(name, False) | (texts == "")
+    for name, values in numbers.items():
+        absent[name] = absent.get(name, False) | np.isnan(values)
     for name, indicator in request.needed_if.items():
-        absent[name] &= columns[indicator] != 0
-    dropped = np.any(list(absent.values()), axis=0)
+        absent[name] &= numbers[indicator] != 0
+    dropped = _any(absent, len(rows))
     if dropped.all():
         worst = max(absent, key=lambda name: absent[name].sum())
         raise InputError(
             f"every row has a missing value; column {worst!r} has {absent[worst].sum()} of "
             f"{len(rows)}"
         )
+    check_summary_rows(table, rows, ~dropped, list(numbers.values()))
+    _check_unnamed_rows(table, request, rows, absent)
+    _warn_of_idle_marks(table)
 
     if request.layout is None:
         panel = None
@@ -143,16 +176,51 @@ def _select(table: RawTable, request: Request) -> Observations:
         panel = _as_panel(table, rows, request.layout, absent)
         used = panel.rows
     positions = np.searchsorted(rows, used)
+    groups = {}
+    for name, texts in labels.items():
+        if name in request.groups or (name in request.numbers and name not in numbers):
+            groups[name] = group_rows(table, table.find(name), used, texts[positions])
+    value_labels = {}
+    for name in numbers:
+        if found := labels_of_codes(table, table.find(name), used.ravel()):
+            value_labels[name] = found
+            table.note(f"{name!r} gives its codes, not its value labels")
     return Observations(
-        columns={name: values[positions] for name, values in columns.items()},
-        table=table,
+        columns={name: values[positions] for name, values in (labels | numbers).items()},
+        table=replace(table, columns=(), parsed={}) if table.first_rows else table,
         rows=used,
         panel=panel,
         outside=len(table) - len(rows),
         missing=int(dropped.sum()),
         incomplete=int((~dropped).sum()) - used.size,
         lacking=[name for name, flags in absent.items() if flags.any()],
+        groups=groups,
+        value_labels=value_labels,
     )
+
+
+def _any(flags: Mapping[str, Flags], count: int) -> Flags:
+    """Which of that many rows are flagged in any column."""
+    found = np.zeros(count, dtype=bool)
+    for each in flags.values():
+        found |= each
+    return found
+
+
+def _read_columns(
+    table: RawTable, request: Request, rows: Rows, excused: Flags
+) -> tuple[dict[str, NDArray[Any]], dict[str, NDArray[Any]]]:
+    """The labels and the numbers in some rows. Those that are `excused` may hold anything."""
+    labels, numbers = {}, {}
+    for name in (*request.labels, *request.identifiers, *request.groups):
+        labels[name] = read_labels(table, table.find(name), rows)
+    for name in request.numbers:
+        column = table.find(name)
+        if name in request.may_be_groups and names_groups(table, column, rows[~excused]):
+            labels[name] = read_labels(table, column, rows)
+        else:
+            numbers[name] = read_numbers(table, column, rows, excused)
+    return labels, numbers
 
 
 def _apply_conditions(
@@ -161,20 +229,55 @@ def _apply_conditions(
     """The rows that fail no condition, and for each column tested, which of them lack its value.
 
     A row whose value is missing is kept here, so that it counts as missing and not as outside.
+    Text among numbers is refused only in a row that the other columns would have let through.
     """
     rows = np.arange(len(table))
     absent: dict[str, Flags] = {}
+    unreadable: dict[str, Flags] = {}
     for condition in conditions:
-        meets, lacks_value = condition.test(table, rows)
+        meets, lacks_value, unreadable[condition.column] = rows_meeting(condition, table, rows)
         if not (meets & ~lacks_value).any():
-            shown = f"{condition.column}{condition.relation}{','.join(condition.values)}"
-            raise InputError(f"the condition {shown} leaves no row")
+            raise InputError(f"the condition {condition} leaves no row")
         absent[condition.column] = lacks_value
         kept = meets | lacks_value
         rows = rows[kept]
         for name in absent:
-            absent[name] = absent[name][kept]
+            absent[name], unreadable[name] = absent[name][kept], unreadable[name][kept]
+
+    is_empty = _any({name: absent[name] & ~unreadable[name] for name in absent}, len(rows))
+    for name, flags in unreadable.items():
+        if (flags & ~is_empty).any():
+            raise not_a_number(table, table.find(name), rows[(flags & ~is_empty).argmax()])
     return rows, absent
+
+
+def _check_unnamed_rows(
+    table: RawTable, request: Request, rows: Rows, absent: Mapping[str, Flags]
+) -> None:
+    """Speak up if rows are dropped only for want of a label, as below cells that were merged."""
+    complete = int((~_any(absent, len(rows))).sum())
+    for name in dict.fromkeys([*request.identifiers, *request.groups]):
+        others = {other: flags for other, flags in absent.items() if other != name}
+        unnamed = absent[name] & ~_any(others, len(rows))
+        count = int(unnamed.sum())
+        if count == 0:
+            continue
+        place = table.place(rows[unnamed.argmax()])
+        message = f"{count} row(s) have all their values but no {name}, the first in {place}"
+        remedy = "if a name holds for the rows below it, as with merged cells, repeat it in each"
+        if name in request.identifiers and count >= complete:
+            raise InputError(f"{message}; {remedy}")
+        if name in request.identifiers or count >= complete:
+            caution(f"{message}, and are dropped; {remedy}")
+
+
+def _warn_of_idle_marks(table: RawTable) -> None:
+    idle = []
+    for mark in table.hints.missing:
+        if mark not in table.marks_found and not is_missing_number(mark):
+            idle.append(mark)
+    if idle:
+        caution(f"--missing names {', '.join(idle)}, which none of the columns in use has")
 
 
 def _as_panel(
@@ -188,33 +291,3 @@ def _as_panel(
             gaps[row] = column
     unplaced = absent[layout.unit] | absent[layout.time]
     return arrange(table, rows[~unplaced], layout, gaps)
-
-
-def _refuse_row_of_totals(
-    table: RawTable, rows: Rows, numbers: Sequence[NDArray[np.float64]]
-) -> None:
-    """Refuse a spreadsheet's last row of totals, which would pass for one more observation."""
-    last = rows[-1]
-    if last != len(table) - 1 or len(rows) < 4:
-        return
-    # A single column could end in its sum by chance.
-    adds_up = len(numbers) > 1 and all(map(_ends_in_its_sum, numbers))
-    if adds_up or _is_labelled_as_totals(table, last):
-        raise InputError(
-            f"{table.place(last)} looks like the totals of the rows above it, not an observation; "
-            "delete it, or leave it out with --where"
-        )
-
-
-def _ends_in_its_sum(values: NDArray[np.float64]) -> bool:
-    total = np.nansum(values[:-1])
-    return bool(values[-1] != 0 and np.isclose(values[-1], total, rtol=1e-6, atol=0))
-
-
-def _is_labelled_as_totals(table: RawTable, row: int) -> bool:
-    """Whether the row has a word such as "Total" that no other row has in that column."""
-    for entries in table.columns:
-        entry = entries.iloc[row]
-        if _TOTALS_LABEL.fullmatch(name_key(entry)) and (entries == entry).sum() == 1:
-            return True
-    return False

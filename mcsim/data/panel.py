@@ -5,7 +5,6 @@ Two rows for one unit and period are refused. So is a unit that lacks a period, 
 asks for such units to be dropped.
 """
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -14,6 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mcsim.data import periods
+from mcsim.data.numerals import natural_key
 from mcsim.data.parse import read_labels
 from mcsim.data.raw import RawTable, Rows
 from mcsim.errors import InputError
@@ -130,7 +130,7 @@ def _why_lacking(
 def _number_units(table: RawTable, column: int, rows: Rows) -> tuple[NDArray[np.intp], list[str]]:
     """Each row's unit, counted from 0, and the units' labels."""
     labels = read_labels(table, column, rows)
-    in_order = sorted(set(labels), key=_natural_key)
+    in_order = sorted(set(labels), key=natural_key)
     return pd.Index(in_order).get_indexer(labels), in_order
 
 
@@ -145,14 +145,13 @@ def _number_periods(
 
     # An order that the file itself stores comes before any that the labels suggest.
     is_ordered_category = isinstance(entries.dtype, pd.CategoricalDtype) and entries.dtype.ordered
-    has_stata_codes = column in table.shown and table.shown[column].dtype != entries.dtype
     if is_ordered_category:
         ranks = np.unique(entries.cat.codes, return_inverse=True)[1].tolist()
-    elif has_stata_codes:
+    elif column in table.shown and not _are_encoded_periods(table, column, labels):
         ranks = np.unique(entries.to_numpy(), return_inverse=True)[1].tolist()
     else:
         try:
-            ranks = _rank_labels(labels, table.hints.dates, ordered)
+            ranks = _rank_labels(table, column, labels, ordered)
         except InputError as error:
             raise InputError(f"column {table.names[column]!r}: {error}") from None
 
@@ -161,14 +160,28 @@ def _number_periods(
     return np.array(ranks, dtype=np.intp)[codes], in_order
 
 
-def _rank_labels(labels: list[str], date_order: str | None, ordered: bool) -> list[int]:
+def _are_encoded_periods(table: RawTable, column: int, labels: list[str]) -> bool:
+    """Whether value labels are periods, whose codes may be in the order of the alphabet."""
+    if table.shown[column].dtype.kind == "M":
+        return False
+    found = periods.chronologies(labels, table.hints.dates)
+    if len(found) != 1 or len(set(found[0].keys)) < len(labels):
+        return False
+    # Without a year, as with the months of a fiscal year, only the codes know the order.
+    return all(key[0] >= 1000 for key in found[0].keys)
+
+
+def _rank_labels(table: RawTable, column: int, labels: list[str], ordered: bool) -> list[int]:
     """Each label's place in time; or by name, if they are no periods and need no order."""
+    date_order = table.hints.dates
     chronologies = periods.chronologies(labels, date_order)
     if chronologies:
         ranks = chronologies[0].ranks()
         for other in chronologies[1:]:
             if other.ranks() != ranks:
                 raise periods.ambiguity_error(labels, chronologies[0], other)
+        if date_order is None and (guess := periods.guessed_order(labels, chronologies[0])):
+            table.note(f"the dates in {table.names[column]!r} {guess}")
         return ranks
 
     if ordered and len(labels) > 1:
@@ -179,13 +192,5 @@ def _rank_labels(labels: list[str], date_order: str | None, ordered: bool) -> li
             f"the order of the periods matters, but {examples} cannot be "
             "placed in time; use numbers, or dates of one form"
         )
-    places = {label: place for place, label in enumerate(sorted(labels, key=_natural_key))}
+    places = {label: place for place, label in enumerate(sorted(labels, key=natural_key))}
     return [places[label] for label in labels]
-
-
-def _natural_key(label: str) -> tuple[list[str | int], str]:
-    """A sort key under which firm2 comes before firm10, as 2 comes before 10."""
-    parts: list[str | int] = re.split(r"(\d{1,100})", label)
-    for at in range(1, len(parts), 2):  # text and digits alternate
-        parts[at] = int(parts[at])
-    return parts, label

@@ -1,14 +1,5 @@
-"""Reading a column's entries as numbers or as labels.
+"""Reading a column's entries as numbers or as labels. Each distinct entry is read once."""
 
-Labels only need tidying. Numbers are harder, since 1,234 is 1.234 in one country and 1234 in
-another. The decimal mark is taken from the user, or else from the column, or else from the rest of
-the file. If none of them settles it, the file is refused.
-"""
-
-import datetime
-import re
-import unicodedata
-import warnings
 from collections.abc import Iterable, Sequence
 from numbers import Real
 from typing import Any
@@ -17,80 +8,118 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mcsim.data.raw import RawTable, Rows, tidy
-from mcsim.errors import InputError, McsimWarning
-
-# Stata's . and .a to .z, the marks of R, pandas and databases, and a spreadsheet's errors.
-_MISSING = re.compile(
-    r"|\.[a-z.]?|na|n/a|n\.a\.|-?nan|nat|<na>|null|#n/a|#n/d|#nv|#[a-z/0]+[!?]", re.IGNORECASE
+from mcsim.data.decimal_mark import infer_mark
+from mcsim.data.numerals import (
+    as_label,
+    as_number,
+    is_missing_label,
+    is_missing_number,
+    is_number,
+    without_flag,
 )
-_BOOLEANS = {"true": 1.0, "false": 0.0}
+from mcsim.data.raw import Flags, RawTable, Rows, caution, name_key, tidy
+from mcsim.errors import InputError, RowError
 
-# By decimal mark: a number such as 1234.5, and one with its thousands grouped, such as 1,234.5.
-_PLAIN = {
-    ".": re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?"),
-    ",": re.compile(r"[+-]?(?:\d+(?:,\d*)?|,\d+)(?:[eE][+-]?\d+)?"),
-}
-_GROUPED = {
-    ".": re.compile(r"[+-]?[1-9]\d{0,2}([, '\u2019])\d{3}(?:\1\d{3})*(?:\.\d*)?"),
-    ",": re.compile(r"[+-]?[1-9]\d{0,2}([. '\u2019])\d{3}(?:\1\d{3})*(?:,\d*)?"),
-}
-_THOUSANDS_MARK = {".": ",", ",": "."}
-# 1,234 and 1.234 are numbers under both marks, with different values.
-_AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_WHOLE = re.compile(r"(-?\d+)[.,]0{1,2}")
-
-_ENTRIES_TO_JUDGE_BY = 2000
-_INFINITE = "the value is infinite; mend it, or empty the cell"
+_Numbers = NDArray[np.float64]
 
 
-def read_numbers(table: RawTable, column: int, rows: Rows) -> NDArray[np.float64]:
-    """Some rows of a column as numbers, with NaN where a value is missing."""
-    entries = table.columns[column].iloc[rows]
-    values: NDArray[np.float64]
-    if _has_numeric_type(entries):
-        values = entries.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
-    else:
-        values = _parse_numbers(table, column, rows)
+def read_numbers(
+    table: RawTable, column: int, rows: Rows, excused: Flags | None = None
+) -> _Numbers:
+    """Some rows of a column as finite numbers, with NaN where a value is missing.
 
-    # A code such as -999 is compared as a number, so that it also matches -999.0.
-    for text in table.hints.missing:
-        code = as_number(text)
-        if code is not None:
-            values[values == code] = np.nan
-
-    infinite = np.isinf(values)
-    if infinite.any():
-        raise InputError(f"{table.place(rows[infinite.argmax()], column)}: {_INFINITE}")
+    Anything else is refused, except in the `excused` rows, which are not going to be used.
+    """
+    values, unreadable = try_numbers(table, column, rows)
+    wrong = unreadable | np.isinf(values)
+    values[wrong] = np.nan
+    if excused is not None:
+        wrong &= ~excused
+    if wrong.any():
+        raise not_a_number(table, column, rows[wrong.argmax()])
     return values
+
+
+def try_numbers(table: RawTable, column: int, rows: Rows) -> tuple[_Numbers, Flags]:
+    """Some rows as numbers, which may be infinite; and which are NaN for being unreadable."""
+    unreadable = np.zeros(len(table), dtype=bool)
+    if column in table.parsed:
+        values = table.parsed[column]
+    elif _has_numeric_type(table.columns[column]):
+        values = table.columns[column].to_numpy(dtype=np.float64, na_value=np.nan)
+    else:
+        values, unreadable = _parse_numbers(table, column, rows)
+    chosen = values[rows]
+    if table.hints.missing:
+        chosen[_marked_missing(table, column, values)[rows]] = np.nan
+    return chosen, unreadable[rows]
+
+
+def not_a_number(table: RawTable, column: int, row: int) -> InputError:
+    """The error for an entry that is neither a finite number nor missing."""
+    text = tidy(str(table.columns[column].iloc[row]))
+    shown = text if len(text) <= 40 else f"{text[:37]}..."
+    number = as_number(text)
+    if number is not None and np.isinf(number):
+        why = f"the value is infinite; mend it, or leave its row out with --missing={number}"
+    elif is_number(text):
+        why = f"{shown!r} does not have the decimal mark of the other numbers; mend it"
+    elif name_key(text) == name_key(table.names[column]):
+        why = "the column names are repeated; delete that row if the rows below belong to the table"
+    else:
+        why = f"{shown!r} is not a number; mend it, or name it with --missing if it marks a gap"
+    return InputError(f"{table.place(row, column)}: {why}")
+
+
+def as_stored(table: RawTable, column: int, values: _Numbers, number: float) -> float:
+    """A number from the user, in the precision of the column whose values it is compared with.
+
+    In single precision, which is Stata's default, 0.1 must still equal 0.1.
+    """
+    if column in table.parsed:
+        return number
+    with np.errstate(over="ignore"):
+        dtype = table.columns[column].dtype
+        if dtype.kind == "f" and dtype.itemsize < 8:
+            return float(np.array(number, dtype=f"f{dtype.itemsize}"))
+        single = float(np.float32(number))
+        is_cast_up = np.array_equal(values, values.astype(np.float32), equal_nan=True)
+    return single if is_cast_up and not number.is_integer() else number
 
 
 def read_labels(table: RawTable, column: int, rows: Rows) -> NDArray[np.object_]:
     """Some rows of a column as text, with "" where a value is missing."""
-    entries = table.shown.get(column, table.columns[column]).iloc[rows]
-    codes, distinct = pd.factorize(entries)
-    texts = [_label(entry) for entry in distinct]
+    entries = table.shown[column] if column in table.shown else table.columns[column]
+    codes, distinct = _distinct(entries)
+    texts = [as_label(entry) for entry in distinct]
+    table.marks_found.update(set(table.hints.missing).intersection(texts))
     na_is_a_label = "NA" in texts and _na_is_a_label(table, texts)
 
     labels = []
     for text in texts:
-        if _is_missing(table, text) and not (na_is_a_label and text == "NA"):
+        if text in table.hints.missing:
+            labels.append("")
+        elif is_missing_label(text) and not (na_is_a_label and text == "NA"):
             labels.append("")
         else:
             labels.append(text)
+            if is_missing_number(text):
+                table.note(f"{text} in {table.names[column]!r} is a name, not a missing value")
     labels.append("")  # pandas gives its own missing values the code -1, which picks this
-    found: NDArray[np.object_] = np.array(labels, dtype=object)[codes]
+    found: NDArray[np.object_] = np.array(labels, dtype=object)[codes[rows]]
+    if table.hints.missing and _has_numeric_type(table.columns[column]):
+        found[np.isnan(try_numbers(table, column, rows)[0])] = ""
     return found
 
 
 def holds_numbers(table: RawTable, column: int) -> bool:
     """Whether at least half of a column's values are numbers, judged by its first rows."""
-    entries = table.columns[column]
+    entries = table.top(column)
     if _has_numeric_type(entries):
         return True
     present = numbers = 0
-    for entry in entries.dropna().iloc[:_ENTRIES_TO_JUDGE_BY]:
-        text = _label(entry)
+    for entry in entries.dropna():
+        text = as_label(entry)
         if not _is_missing(table, text):
             present += 1
             if is_number(text):
@@ -98,42 +127,20 @@ def holds_numbers(table: RawTable, column: int) -> bool:
     return 2 * numbers >= present
 
 
-def as_number(text: str, mark: str = ".") -> float | None:
-    """The number that text spells with the given decimal mark, or None.
-
-    Examples
-    --------
-    >>> as_number("1.234,5", ","), as_number("1,5"), as_number("TRUE")
-    (1234.5, None, 1.0)
-    """
-    if not text.isascii():
-        text = _plain_characters(text)
-    if _PLAIN[mark].fullmatch(text):
-        return float(text.replace(",", "."))
-    grouped = _GROUPED[mark].fullmatch(text)
-    if grouped:
-        thousands_mark = grouped[1]
-        return float(text.replace(thousands_mark, "").replace(",", "."))
-    return _BOOLEANS.get(text.lower())
-
-
-def is_number(entry: object) -> bool:
-    """Whether an entry is a number, or text that spells one with either decimal mark."""
-    if not isinstance(entry, str):
-        return isinstance(entry, Real)
-    text = tidy(entry)
-    return as_number(text, ".") is not None or as_number(text, ",") is not None
-
-
-def _plain_characters(text: str) -> str:
-    """Text with ASCII in place of full-width digits, no-break spaces and the true minus sign."""
-    plain = ""
-    for character in text:
-        if character in "¹²³":  # a footnote's mark must not become one more digit
-            plain += character
-        else:
-            plain += unicodedata.normalize("NFKC", character)
-    return plain.replace("\u2212", "-")
+def distinct_texts(table: RawTable, column: int, rows: Rows) -> list[str]:
+    """The values in some rows of a column, if all are text and none is a number; or else none."""
+    if column in table.parsed or table.columns[column].dtype.kind != "O":
+        return []
+    texts = []
+    for entry in _distinct(table.columns[column].iloc[rows])[1]:
+        if not isinstance(entry, str | bytes):
+            return []
+        text = as_label(entry)
+        if not _is_missing(table, text):
+            if is_number(text):
+                return []
+            texts.append(text)
+    return texts
 
 
 def _has_numeric_type(entries: pd.Series) -> bool:
@@ -141,153 +148,91 @@ def _has_numeric_type(entries: pd.Series) -> bool:
 
 
 def _is_missing(table: RawTable, text: str) -> bool:
-    return text in table.hints.missing or _MISSING.fullmatch(text) is not None
+    return text in table.hints.missing or is_missing_number(text)
+
+
+def _distinct(entries: pd.Series) -> tuple[Rows, list[Any]]:
+    """Each entry's position among the distinct ones, or -1 for pandas' missing values; and those."""
+    try:
+        codes, distinct = pd.factorize(entries)
+    except TypeError:  # lists and such
+        codes, distinct = pd.factorize(entries.map(str, na_action="ignore"))
+    return codes, distinct.tolist()
+
+
+def _marked_missing(table: RawTable, column: int, values: _Numbers) -> Flags:
+    """Which of a whole column's values have one of the user's marks, as a number or a label."""
+    marked = np.zeros(len(values), dtype=bool)
+    for mark in table.hints.missing:
+        # A code such as -999 is compared as a number, so that it also matches -999.0.
+        code = as_number(mark)
+        if code is not None:
+            matches = values == as_stored(table, column, values, code)
+        elif column in table.shown:
+            matches = (table.shown[column].astype(object) == mark).to_numpy()
+        else:
+            continue
+        if matches.any():
+            table.marks_found.add(mark)
+            marked |= matches
+    return marked
 
 
 def _na_is_a_label(table: RawTable, texts: Iterable[str]) -> bool:
     """Whether the other labels are two-letter codes, among which NA is Namibia or North America."""
-    if "NA" in table.hints.missing:
-        return False
-    has_codes = False
-    for text in texts:
-        if _is_missing(table, text):
-            continue
-        if not re.fullmatch("[A-Z]{2}", text):
-            return False
-        has_codes = True
-    return has_codes
+    others = [text for text in texts if not _is_missing(table, text)]
+    return bool(others) and all(map(_is_two_letter_code, others))
 
 
-def _label(entry: Any) -> str:
-    """An entry as a label. 2020 and 2020.0 give the same one, and midnight is left off a date."""
-    if isinstance(entry, datetime.datetime):
-        return entry.isoformat(" ").removesuffix(" 00:00:00")
-    if isinstance(entry, bytes):
-        entry = entry.decode(errors="replace")
-    text = tidy(str(entry))
-    whole = _WHOLE.fullmatch(text)
-    if whole:
-        return whole[1]
-    return " ".join(text.split())
+def _is_two_letter_code(text: str) -> bool:
+    return len(text) == 2 and text.isascii() and text.isalpha() and text.isupper()
 
 
-def _parse_numbers(table: RawTable, column: int, rows: Rows) -> NDArray[np.float64]:
-    """Numbers from a column of text, or of text mixed with numbers as in a spreadsheet."""
-    entries = table.columns[column].iloc[rows].astype(object)
-    texts: list[str | None] = []
-    for entry in entries:
-        if isinstance(entry, str):
-            texts.append(tidy(entry))
-        else:
-            texts.append(None)
-    mark = table.hints.decimal or _infer_decimal_mark(table, column, rows, texts)
+def _parse_numbers(table: RawTable, column: int, rows: Rows) -> tuple[_Numbers, Flags]:
+    """A whole column of text, or of text mixed with numbers; and which entries are unreadable.
 
-    values = np.full(len(rows), np.nan)
-    for at, (entry, text, absent) in enumerate(zip(entries, texts, entries.isna(), strict=True)):
-        if absent:
-            continue
-        if text is None:
-            if isinstance(entry, Real | np.bool_):
-                values[at] = float(entry)
-                continue
-            text = str(entry)
+    The given rows come first in telling the decimal mark.
+    """
+    codes, distinct = _distinct(table.columns[column])
+    texts = []
+    for entry in distinct:
+        text = "" if isinstance(entry, Real | np.bool_) else tidy(str(entry))
+        if text in table.hints.missing:
+            table.marks_found.add(text)
+            text = ""
+        texts.append(text)
+    bare = [without_flag(text) for text in texts]
+    in_rows = pd.unique(codes[rows])
+    in_rows = in_rows[in_rows >= 0]
+    try:
+        mark = table.hints.decimal or infer_mark(table, column, [bare[at] for at in in_rows], bare)
+    except RowError as error:
+        row = rows[(codes[rows] == in_rows[error.row]).argmax()]
+        raise InputError(f"{table.place(row, column)}: {error.before}{error.after}") from None
+    if mark == "," and not table.hints.decimal:
+        table.note("decimal commas")
+
+    # The last place is for pandas' own missing values, whose code is -1.
+    values = np.full(len(distinct) + 1, np.nan)
+    unreadable = np.zeros(len(values), dtype=bool)
+    for at, (entry, text) in enumerate(zip(distinct, bare, strict=True)):
         number = as_number(text, mark)
         if number is not None:
             values[at] = number
-        elif not _is_missing(table, text):
-            raise InputError(f"{table.place(rows[at], column)}: {_why_not_a_number(text, mark)}")
-
-    if not table.hints.decimal:
-        _warn_of_thousands(table.names[column], texts, mark)
-    return values
-
-
-def _why_not_a_number(text: str, mark: str) -> str:
-    """The message for an entry that is neither a number nor missing."""
-    shown = text
-    if len(text) > 40:
-        shown = f"{text[:37]}..."
-    if is_number(text):
-        return f"{shown!r} does not have the decimal mark {mark!r} of the other numbers; mend it"
-    if text.lstrip("+-").lower() in ("inf", "infinity"):
-        return _INFINITE
-    return f"{shown!r} is not a number; mend it, or name it with --missing if it marks a gap"
+        elif isinstance(entry, Real | np.bool_):
+            values[at] = float(entry)
+        else:
+            unreadable[at] = not is_missing_number(text)
+    if bare != texts:
+        _warn_of_flags(table.names[column], texts, in_rows[~np.isnan(values[in_rows])])
+    return values[codes], unreadable[codes]
 
 
-def _infer_decimal_mark(
-    table: RawTable, column: int, rows: Rows, texts: Sequence[str | None]
-) -> str:
-    """The decimal mark of a column's texts, from the nearest entries that settle it."""
-    mark = _first_clear_mark(texts)
-    if mark:
-        return mark
-    ambiguous = _first_ambiguous(texts)
-    if ambiguous is None:
-        return "."  # both marks give the same numbers
-
-    mark = _first_clear_mark(table.columns[column]) or _mark_of_the_file(table)
-    if mark:
-        return mark
-    has_commas = any(text and "," in text for text in texts)
-    if table.point_is_usual and not has_commas:
-        return "."
-
-    at, text = ambiguous
-    raise InputError(
-        f"{table.place(rows[at], column)}: {text!r} may be {text.replace(',', '.')} or "
-        f"{re.sub('[.,]', '', text)}; give the decimal mark with --decimal . or --decimal ,"
-    )
-
-
-def _first_clear_mark(entries: Iterable[object]) -> str | None:
-    """The decimal mark of the first entry that is a number under one mark only."""
-    for entry in entries:
-        if isinstance(entry, str) and ("." in entry or "," in entry):
-            text = tidy(entry)
-            with_point = as_number(text, ".") is not None
-            with_comma = as_number(text, ",") is not None
-            if with_point and not with_comma:
-                return "."
-            if with_comma and not with_point:
-                return ","
-    return None
-
-
-def _first_ambiguous(texts: Iterable[str | None]) -> tuple[int, str] | None:
-    """The position and the text of the first entry whose value depends on the decimal mark."""
-    for at, text in enumerate(texts):
-        if text and _AMBIGUOUS.fullmatch(text):
-            return at, text
-    return None
-
-
-def _mark_of_the_file(table: RawTable) -> str | None:
-    """The decimal mark of the file's columns of numbers, if they show one and agree on it."""
-    marks = set()
-    for column, entries in enumerate(table.columns):
-        if not _has_numeric_type(entries) and holds_numbers(table, column):
-            mark = _first_clear_mark(entries.iloc[:_ENTRIES_TO_JUDGE_BY])
-            if mark:
-                marks.add(mark)
-    if len(marks) == 1:
-        return marks.pop()
-    return None
-
-
-def _warn_of_thousands(name: str, texts: Iterable[str | None], mark: str) -> None:
-    """Warn if 1,234 was read as 1234 in a column where nothing like 1,234.5 confirms it."""
-    thousands_mark = _THOUSANDS_MARK[mark]
-    unconfirmed = []
-    for text in texts:
-        if text and thousands_mark in text and as_number(text, mark):
-            if not _AMBIGUOUS.fullmatch(text):
-                return
-            unconfirmed.append(text)
-    if unconfirmed:
-        text = unconfirmed[0]
-        warnings.warn(
-            f"in column {name!r}, {text} is read as {as_number(text, mark):.0f}, since other "
-            f"numbers have the decimal mark {mark!r}",
-            McsimWarning,
-            stacklevel=2,
-        )
+def _warn_of_flags(name: str, texts: Sequence[str], used: Rows) -> None:
+    for at in used:
+        if without_flag(texts[at]) != texts[at]:
+            caution(
+                f"in column {name!r}, {texts[at]!r} is read as {without_flag(texts[at])}; such "
+                "letters are taken for flags, as e marks an estimate, and not for units"
+            )
+            return

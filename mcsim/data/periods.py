@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import TypeAlias
 
-from mcsim.data.parse import as_number
+from mcsim.data.numerals import as_number
 from mcsim.data.raw import DATE_ORDERS
 from mcsim.errors import InputError
 
@@ -40,11 +40,12 @@ _MONTH_NAMES = (
 _TIME_OF_DAY = re.compile(r"[ t,]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)?$")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d")
 _COMPACT = re.compile(r"(\d\d??)(\d\d)?((?:19|20)\d\d)")
-_MONTH_AND_YEAR = re.compile(r"\d\d?\.(19|20)\d\d")
+MONTH_AND_YEAR = re.compile(r"\d\d?\.(19|20)\d\d")
 _STATA_MONTH = re.compile(r"^(\d{4})m(?=\d)")
 _NUMBER_OR_WORD = re.compile(r"\d+|[^\W\d_]+")
 # The first two-digit year that counts as 19xx: in Excel, and in C.
 _PIVOTS = (30, 69)
+_WORDS = {"d": "day", "m": "month", "y": "year"}
 
 
 def _month_numbers() -> dict[str, int]:
@@ -113,12 +114,20 @@ def ambiguity_error(labels: Sequence[str], first: Chronology, second: Chronology
     label = labels[at]
     if first.order == second.order:
         return InputError(f"the century of {label!r} is unclear; write years with four digits")
-    words = {"d": "day", "m": "month", "y": "year"}
     return InputError(
-        f"{label!r} may have the {words[first.order[0]]} or the {words[second.order[0]]} first, "
+        f"{label!r} may have the {_WORDS[first.order[0]]} or the {_WORDS[second.order[0]]} first, "
         f"which changes the order of the periods; say --dates {first.order} or "
         f"--dates {second.order}"
     )
+
+
+def guessed_order(labels: Sequence[str], chronology: Chronology) -> str | None:
+    """In words, the order of day and month that was taken, if the labels' form does not show it."""
+    if chronology.kind != DATE or len(chronology.keys[0]) < 3:
+        return None
+    if re.match(r"\d{4}\D|\d*\W*[a-z]{3}", labels[0].lower()):
+        return None
+    return f"have the {_WORDS[chronology.order[0]]} first"
 
 
 def _as_compact_dates(texts: Sequence[str], order: str | None) -> list[Chronology]:
@@ -137,7 +146,7 @@ def _as_numbers(texts: Sequence[str]) -> list[Chronology]:
     # Neither 12.2020 nor the 2020.10 that follows 2020.9 is a decimal fraction.
     decimals = {text.partition(".")[2] for text in texts}
     has_months = "10" in decimals and 1 in map(len, decimals)
-    if has_months or all(map(_MONTH_AND_YEAR.fullmatch, texts)):
+    if has_months or all(map(MONTH_AND_YEAR.fullmatch, texts)):
         return []
 
     for mark in ".,":
@@ -204,7 +213,7 @@ def _iso_key(text: str) -> TimeKey:
     if not _ISO.match(text):
         return ()
     try:
-        moment = datetime.fromisoformat(text.upper())
+        moment = datetime.fromisoformat(text.upper().replace(" UTC", "Z"))
         if moment.tzinfo:
             moment = moment.astimezone(UTC)
     except ValueError:

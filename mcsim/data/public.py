@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Self
 
 from mcsim.config import expand_name
-from mcsim.data.formats import import_optional
+from mcsim.data.files import import_optional
 from mcsim.errors import InputError, McsimError
 
 _SECONDS_TO_WAIT = 30
