@@ -1,9 +1,13 @@
-# Limited-information maximum likelihood, with the first-stage F
+# Limited-information maximum likelihood, with the first-stage F and the J test
 _target_: mcsim.methods.linear.apply.liml
 options_from: [mcsim.methods.linear.liml]
 columns:
   y: {help: the outcome}
-  x: {help: the regressors; those not in --z are endogenous, several: true}
-  z: {help: the instruments, several: true}
-  controls: {help: exogenous regressors; they join both --x and --z, several: true, optional: true}
-hidden: [cluster_by]
+  x: {help: the regressors; those not in --z are endogenous, several: true, dummies: true}
+  z: {help: the instruments, several: true, dummies: true}
+  controls:
+    help: exogenous regressors; they join both --x and --z
+    several: true
+    dummies: true
+    optional: true
+  cluster_by: {help: errors may be correlated within its values, groups: true, optional: true}

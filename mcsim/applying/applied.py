@@ -1,4 +1,4 @@
-"""The outcome of `mcsim apply`, as text and as JSON."""
+"""The outcome of `mcsim apply`, as text, as JSON or as a table."""
 
 import json
 import math
@@ -16,6 +16,7 @@ from mcsim.text import one_line
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+FORMATS = ("text", "json", "csv", "markdown", "latex")
 _PERIODS_SHOWN = 8
 
 
@@ -44,10 +45,15 @@ class Applied:
         method: str,
         findings: Findings,
         observations: Observations,
+        bases: Mapping[str, str],
         warnings: Sequence[str],
         figure: "Figure | None",
+        format: str,
     ) -> Self:
-        """Put together what a method found and which rows it had."""
+        """Put together what a method found and which rows it had.
+
+        `bases` gives, for each column that became dummies, the value that has none.
+        """
         result = findings.result
         own = {each.name: getattr(result, each.name) for each in fields(result) if each.repr}
         values = {
@@ -57,14 +63,26 @@ class Applied:
             "rows_used": observations.rows.size,
             "rows_dropped": observations.missing + observations.incomplete,
             "rows_outside": observations.outside,
+            "lines_ignored": observations.ignored,
+            "guesses": observations.guesses,
+            "dummies": bases,
             "warnings": warnings,
         }
-        text = "\n\n".join([*map(str, (result, *findings.more)), _describe(observations)])
-        return cls(_plain(values), result, figure, text)
+        values, notes = _plain(values), _describe(observations, bases)
+        if format == "text":
+            lines = [textwrap.fill(one_line(note), 100, subsequent_indent="  ") for note in notes]
+            text = "\n\n".join([*map(str, (result, *findings.more)), "\n".join(lines)])
+        elif format == "json":
+            text = _json(values)
+        else:
+            from mcsim.applying.tables import as_table
+
+            text = as_table(values, str(own.get("method", method)), notes, format)
+        return cls(values, result, figure, text)
 
     def to_json(self) -> str:
         """Strict JSON, in which a number that is not finite is null."""
-        return json.dumps(_plain(self.values, finite=True), indent=2)
+        return _json(self.values)
 
     def __str__(self) -> str:
         return self._text
@@ -79,14 +97,25 @@ class Applied:
         return [*super().__dir__(), *self.values]
 
 
-def _describe(observations: Observations) -> str:
-    lines = [f"Rows: {observations.account()}"]
+def _json(values: Mapping[str, Any]) -> str:
+    return json.dumps(_plain(values, finite=True), indent=2, default=str)
+
+
+def _describe(observations: Observations, bases: Mapping[str, str]) -> list[str]:
+    """What became of the file's columns and rows."""
+    lines = []
+    if bases:
+        listed = ", ".join(f"{name}={base}" for name, base in bases.items())
+        lines.append(f"Dummies, against the base: {listed}")
+    if observations.guesses:
+        lines.append(f"Read as: {'; '.join(observations.guesses)}")
+    lines.append(f"Rows: {observations.account()}")
     if observations.panel:
         periods = list(observations.panel.periods)
         if len(periods) > _PERIODS_SHOWN:
             periods[3:-2] = ["..."]
         lines.append(f"Periods, in order: {', '.join(periods)}")
-    return "\n".join(textwrap.fill(one_line(line), 100, subsequent_indent="  ") for line in lines)
+    return lines
 
 
 def _plain(value: Any, *, finite: bool = False) -> Any:
@@ -94,7 +123,7 @@ def _plain(value: Any, *, finite: bool = False) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {key: _plain(item, finite=finite) for key, item in value.items()}
+        return {str(key): _plain(item, finite=finite) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item, finite=finite) for item in value]
     if finite and isinstance(value, float) and not math.isfinite(value):

@@ -7,7 +7,7 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any, Literal, get_args, get_origin
 
-from mcsim.applying import MethodSpec
+from mcsim.applying import FORMATS, MethodSpec, flag_of
 from mcsim.data import split_list
 from mcsim.errors import InputError
 
@@ -22,9 +22,13 @@ def parse_method(
     parser.description, parser.epilog = f"{method.summary}.", _options_help(method)
     parser.formatter_class = argparse.RawDescriptionHelpFormatter
     parser.argument_default, parser.allow_abbrev = argparse.SUPPRESS, False
-    parser.add_argument("file", metavar="FILE", help="delimited text, Stata, Excel, Parquet or R")
+    parser.add_argument(
+        "file", metavar="FILE", help="delimited text, Excel, Stata, SPSS, SAS, R or Parquet"
+    )
     parser.add_argument("options", nargs="*", default=[], metavar="key=value", help="see below")
-    parser.add_argument("--json", action="store_true", default=False, help="print JSON")
+    output = parser.add_mutually_exclusive_group()
+    output.add_argument("--format", choices=FORMATS, help="of the output; text by default")
+    output.add_argument("--json", action="store_true", default=False, help="print JSON")
     if method.plot:
         parser.add_argument("--plot", metavar="FILE", help=f"a .png, .pdf or .svg of {method.plot}")
     _columns(parser.add_argument_group("columns"), method)
@@ -35,6 +39,8 @@ def parse_method(
         remedy = f"see {parser.prog} --help"
         if name in method.parameters() or name == "seed":
             remedy = f"write {name}=VALUE"
+        elif refusal := method.refusal(name):
+            raise refusal
         raise InputError(f"{method.name} takes no {others[0]}; {remedy}")
     return found
 
@@ -45,7 +51,18 @@ def _columns(group: Any, method: MethodSpec) -> None:
         text = role.help
         if role.optional:
             text += " (optional)"
-        group.add_argument(f"--{key}", action="extend", type=split_list, metavar=metavar, help=text)
+        text = text.replace("%", "%%")
+        group.add_argument(
+            flag_of(key), action="extend", type=split_list, metavar=metavar, help=text
+        )
+    if any(role.dummies for role in method.roles.values()):
+        group.add_argument(
+            "--dummies",
+            action="extend",
+            type=split_list,
+            metavar="A,B",
+            help="columns of numbers or codes that enter as dummies, as those of words always do",
+        )
     if method.panel:
         text = "" if method.panel.required else "; without it the rows are a cross-section"
         group.add_argument("--unit", metavar="COLUMN", help=f"the panel's units{text}")
@@ -70,6 +87,7 @@ def _reading(group: Any) -> None:
         help="further marks of a missing value, such as --missing=-99,-98",
     )
     group.add_argument("--sheet", metavar="NAME", help="a workbook's sheet, or an R file's frame")
+    group.add_argument("--table", type=int, metavar="N", help="of several below one another")
     group.add_argument("--decimal", metavar="MARK", help=". or , if the file leaves it open")
     group.add_argument("--dates", metavar="ORDER", help="dmy, mdy or ymd, if it leaves that open")
     group.add_argument("--encoding", metavar="NAME", help="such as cp1251; seldom needed")
@@ -92,8 +110,10 @@ def _options_help(method: MethodSpec) -> str:
 
 def _with_default(parameter: inspect.Parameter) -> str:
     default = parameter.default
+    if default is parameter.empty:
+        default = "VALUE"
     if not isinstance(default, str):
-        default = json.dumps(default, separators=(",", ":"))
+        default = json.dumps(default, separators=(",", ":"), default=str)
     text = f"{parameter.name}={default}"
     if choices := _choices(parameter.annotation):
         text += f" ({'|'.join(choices)})"

@@ -1,8 +1,8 @@
 """Handing the rows of a text file to pandas, once the dialect and the header are known.
 
 The first rows are read as text, in all columns. For a small file that is all. In a large one they
-show which columns hold plain numbers, and pandas parses those; if it meets anything else in one, that
-column is read as text after all. Columns that nobody asks for are never read.
+show which columns hold plain numbers, and pandas parses those; if it meets anything else in one,
+that column is read as text after all. Columns that nobody asks for are never read.
 """
 
 import io
@@ -112,7 +112,7 @@ def fill_table(table: RawTable, body: TextBody, labels: Collection[int]) -> RawT
     for column in range(body.width):
         if not holds_numbers(table, column):
             searched.add(column)
-    mark = table.hints.decimal or mark_of_columns(table, range(body.width)) or "."
+    mark = table.hints.decimal or mark_of_columns(table, searched) or "."
     numbers = {at for at in searched.difference(labels) if _looks_plain(table, at, mark)}
     texts = searched - numbers
     frame = body.read(texts, numbers, mark if mark != body.separator else ".")

@@ -79,18 +79,23 @@ def mark_of_columns(table: RawTable, columns: Iterable[int]) -> str | None:
     """The decimal mark in the first rows of these columns of numbers, if they agree on one."""
     marks = set()
     for column in columns:
+        mark = first_clear_mark(table.top(column).tolist())
         texts = []
-        for entry in table.top(column):
+        for entry in table.glimpse(column):
             if isinstance(entry, str) and not is_missing_number(tidy(entry)):
                 texts.append(tidy(entry))
-        mark = first_clear_mark(texts)
         if mark is None or 2 * sum(map(is_number, texts)) < len(texts):
             continue
-        numbers = list(filter(is_number, texts))
-        is_code = column not in table.wanted and all(map(_CODE.fullmatch, numbers))
-        if not is_code and not all(map(_MONTH.fullmatch, numbers)):
+        is_code = column not in table.wanted and _are_all(_CODE, table.top(column))
+        if not is_code and not _are_all(_MONTH, table.top(column)):
             marks.add(mark)
     return marks.pop() if len(marks) == 1 else None
+
+
+def _are_all(form: re.Pattern[str], entries: Iterable[object]) -> bool:
+    """Whether all texts that are numbers have this form."""
+    texts = (tidy(entry) for entry in entries if isinstance(entry, str))
+    return all(form.fullmatch(text) for text in texts if is_number(text))
 
 
 def _shows_thousands(texts: Iterable[str], mark: str) -> bool:

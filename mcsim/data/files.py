@@ -1,4 +1,4 @@
-"""Getting a file's bytes, out of a compressed file or an archive if need be, within a size limit."""
+"""Getting a file's bytes, unpacked if need be, within a size limit."""
 
 import bz2
 import gzip

@@ -1,8 +1,8 @@
 """Finding the table among the rows of a text file or a sheet.
 
 People put titles above their data, and footnotes or further tables below. The header is taken to be
-the row that has the most of the column names that the user asked for. The data run from there to the
-footnotes or the next table. Every other row is counted, with the reason.
+the row that has the most of the column names that the user asked for. The data run from there to
+the footnotes or the next table. Every other row is counted, with the reason.
 """
 
 import re
@@ -154,7 +154,8 @@ class _Shape:
 
     @classmethod
     def of(cls, grid: Grid, header: int, wanted: Collection[str], hints: Hints) -> "_Shape":
-        names, numeric = grid.entries(header), set()
+        names = grid.entries(header)
+        numeric: set[int] = set()
         for at in range(header + 1, min(header + 1 + _ROWS_TO_COMPARE, len(grid))):
             if numeric and grid.follows_empty[at]:
                 break
@@ -178,6 +179,8 @@ class _Shape:
         if name_keys(texts) == name_keys(filled(self.names)):
             return True
         if not all(map(self.is_text, texts)) or len(set(texts)) < len(texts):
+            return False
+        if any(map(is_number, re.split(r"[;\t|]", "\t".join(texts)))):  # another separator's row
             return False
         if len(entries) not in self.widths:
             return True

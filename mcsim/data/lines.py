@@ -1,7 +1,7 @@
 """Measuring every line of delimited text, without making a string of each entry.
 
-NumPy counts the fields of the lines, a block of bytes at a time. The few lines that it cannot be sure
-of, such as those with a line break inside quotes, go through the module csv.
+NumPy counts the fields of the lines, a block of bytes at a time. The few lines that it cannot be
+sure of, such as those with a line break inside quotes, go through the module csv.
 """
 
 import csv
@@ -16,7 +16,7 @@ from mcsim.data.grid import FileRow, Grid, reach_of
 from mcsim.data.raw import Flags, Rows
 from mcsim.errors import InputError
 
-_BYTES_AT_ONCE = 2**20
+_BYTES_AT_ONCE = 2**19
 _NEWLINE, _QUOTE, _SPACE = b'\n" '
 _Bytes = NDArray[np.uint8]
 
@@ -113,13 +113,29 @@ def _blocks(content: bytes) -> Iterator[tuple[int, int]]:
         start = stop
 
 
+class _Tally:
+    """Counts the flags before any position, 64 at a time, which is quicker than listing them."""
+
+    def __init__(self, flags: Flags) -> None:
+        packed = np.packbits(flags, bitorder="little")
+        self._words = np.concatenate([packed, np.zeros(-len(packed) % 8, np.uint8)]).view("<u8")
+        self._totals = np.cumsum(np.bitwise_count(self._words), dtype=np.intp)
+
+    def before(self, positions: Rows) -> Rows:
+        """The number of flags before each position."""
+        word = positions >> 6
+        from_there_on = self._words[word] >> (positions & 63).astype(np.uint64)
+        counts: Rows = self._totals[word] - np.bitwise_count(from_there_on)
+        return counts
+
+
 def _measure_block(block: _Bytes, separator: int) -> tuple[Rows, Rows, Rows, Flags]:
     """For each line: where it ends, its width, its reach, and whether those two may be wrong."""
     ends = np.flatnonzero(block == _NEWLINE)
     starts = np.concatenate([[0], ends[:-1] + 1])
-    separators = np.flatnonzero(block == separator)
+    separators = _Tally(block == separator)
     quoted, is_unsure = _quoted_separators(block, ends, separators, separator)
-    widths = np.diff(np.searchsorted(separators, ends), prepend=0) - quoted + 1
+    widths = np.diff(separators.before(ends), prepend=0) - quoted + 1
 
     # Step back from the end of every line at once, for as long as there is only padding.
     is_padding = np.zeros(256, dtype=bool)
@@ -140,7 +156,7 @@ def _measure_block(block: _Bytes, separator: int) -> tuple[Rows, Rows, Rows, Fla
 
 
 def _quoted_separators(
-    block: _Bytes, ends: Rows, separators: Rows, separator: int
+    block: _Bytes, ends: Rows, separators: _Tally, separator: int
 ) -> tuple[Rows, Flags]:
     """For each line: how many separators are within quotes, and whether its quotes are odd."""
     quotes = np.flatnonzero(block == _QUOTE)
@@ -157,7 +173,7 @@ def _quoted_separators(
     opens = (before == separator) | (before == _NEWLINE) | (before == _QUOTE)
     opens |= (before == _SPACE) & (block[opening - 2] == separator)
     is_odd[lines[~opens]] = True
-    within = np.searchsorted(separators, closing) - np.searchsorted(separators, opening)
+    within = separators.before(closing) - separators.before(opening)
     return np.bincount(lines, within, len(ends)).astype(np.intp), is_odd
 
 

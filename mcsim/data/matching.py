@@ -37,7 +37,7 @@ _ZONE = re.compile(r"(?<=\d\d:\d\d)((?::\d\d)?(?:\.\d+)?) ?(?:z|utc|[+-]\d\d(?::
 
 
 def rows_meeting(condition: Condition, table: RawTable, rows: Rows) -> tuple[Flags, Flags, Flags]:
-    """For each row: whether it meets the condition, lacks a value, or has one that is unreadable."""
+    """For each row: whether it meets the condition, lacks a value, or has an unreadable one."""
     column = table.find(condition.column)
     unreadable = np.zeros(len(rows), dtype=bool)
     if _is_about_numbers(condition, table, column):
@@ -64,7 +64,7 @@ def rows_meeting(condition: Condition, table: RawTable, rows: Rows) -> tuple[Fla
 def _is_about_numbers(condition: Condition, table: RawTable, column: int) -> bool:
     if column in table.shown or any(as_number(text) is None for text in condition.values):
         return False
-    texts = [text for text in map(as_label, table.top(column)) if text]
+    texts = [text for text in map(as_label, table.glimpse(column)) if text]
     are_months = bool(texts) and all(map(periods.MONTH_AND_YEAR.fullmatch, texts))
     return holds_numbers(table, column) and not are_months
 
@@ -148,7 +148,7 @@ class _ComparedColumn:
             own_count = {
                 "q": dates.dt.quarter,
                 "h": (dates.dt.quarter + 1) // 2,
-                "w": ((dates.dt.dayofyear + 6) // 7).clip(upper=52),  # as Stata counts weeks
+                "w": ((dates.dt.day_of_year + 6) // 7).clip(upper=52),  # as Stata counts weeks
             }[letter]
             return np.asarray(self.holds(100 * dates.dt.year + own_count, 100 * year + count))
 
@@ -166,7 +166,7 @@ class _ComparedColumn:
         return np.asarray(self.holds(dates.dt.year, number))
 
     def _match_labels(self, text: str) -> Flags:
-        """The labels that are the value, whatever their case, or else are in relation to it in time."""
+        """The rows with the value as their label, in any case, or in relation to it in time."""
         if self.is_ordering:
             chosen = self._labels_in_time(text)
             if chosen is None:
@@ -232,14 +232,14 @@ class _ComparedColumn:
 def _limits(text: str, column: periods.Chronology, order: str | None) -> list[periods.TimeKey]:
     """The ways in which a value is a period of the same kind as a column's."""
     has_years = column.kind == periods.DATE or len(column.keys[0]) > 1
-    if column.kind == periods.DATE and (compact := _YEAR_FIRST.fullmatch(text)):
-        if not periods.chronologies([text], column.order)[0].kind == periods.DATE:
-            return [tuple(int(part) for part in compact.groups() if part)]
+    compact = _YEAR_FIRST.fullmatch(text)
     limits = []
     for limit in periods.chronologies([text], order or column.order):
         key = limit.keys[0]
         if limit.kind == column.kind:
             limits.append(key if ":" in text else key[:3])  # a day without a time is the whole day
+        elif compact and column.kind == periods.DATE:
+            limits.append(tuple(int(part) for part in compact.groups() if part))
         elif limit.kind == periods.NUMBER and (not has_years or key[0] in range(1000, 3000)):
             limits.append(key)
     return limits

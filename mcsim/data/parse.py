@@ -97,9 +97,9 @@ def read_labels(table: RawTable, column: int, rows: Rows) -> NDArray[np.object_]
 
     labels = []
     for text in texts:
-        if text in table.hints.missing:
-            labels.append("")
-        elif is_missing_label(text) and not (na_is_a_label and text == "NA"):
+        if text in table.hints.missing or (
+            is_missing_label(text) and not (na_is_a_label and text == "NA")
+        ):
             labels.append("")
         else:
             labels.append(text)
@@ -114,11 +114,10 @@ def read_labels(table: RawTable, column: int, rows: Rows) -> NDArray[np.object_]
 
 def holds_numbers(table: RawTable, column: int) -> bool:
     """Whether at least half of a column's values are numbers, judged by its first rows."""
-    entries = table.top(column)
-    if _has_numeric_type(entries):
+    if _has_numeric_type(table.top(column)):
         return True
     present = numbers = 0
-    for entry in entries.dropna():
+    for entry in table.glimpse(column):
         text = as_label(entry)
         if not _is_missing(table, text):
             present += 1
@@ -152,7 +151,7 @@ def _is_missing(table: RawTable, text: str) -> bool:
 
 
 def _distinct(entries: pd.Series) -> tuple[Rows, list[Any]]:
-    """Each entry's position among the distinct ones, or -1 for pandas' missing values; and those."""
+    """Each entry's position among the distinct ones, or -1 if it is missing; and those."""
     try:
         codes, distinct = pd.factorize(entries)
     except TypeError:  # lists and such

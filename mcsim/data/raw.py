@@ -157,6 +157,11 @@ class RawTable:
         """A column's first entries, by which to judge what it holds."""
         return (self.first_rows or self.columns)[column].iloc[:ROWS_TO_JUDGE_BY]
 
+    def glimpse(self, column: int) -> list[Any]:
+        """About a hundred of those entries, evenly spread."""
+        entries = self.top(column).dropna()
+        return list(entries.iloc[:: max(1, len(entries) // 100)])
+
     def text_columns(self) -> Sequence[int]:
         """The columns in which to look for a row's label."""
         return range(len(self.names)) if self.with_text is None else self.with_text

@@ -1,8 +1,8 @@
 """Noticing rows of totals, means and the like, which would pass for observations.
 
-A word alone proves little, since Total is also a firm and SD a state. A row is refused if its numbers
-bear the word out, if it has the word and ends the table, or if it is the sum of the other rows
-whatever it is called. A word that nothing confirms gets a warning.
+A word alone proves little, since Total is also a firm and SD a state. A row is refused if its
+numbers bear the word out, if it has the word and ends the table, or if it is the sum of the other
+rows whatever it is called. A word that nothing confirms gets a warning.
 """
 
 import re
@@ -127,9 +127,9 @@ class _LabelledRows:
         found = []
         for label in self._in_use():
             is_plain_last = label in self.last and _PLAIN_LABEL.fullmatch(tidy(label))
-            if is_plain_last and self._is_unique(label) and len(self._used) >= _FEWEST_ROWS:
-                found.append(label)
-            elif numbers and self._is_borne_out(label, numbers):
+            if (is_plain_last and self._is_unique(label) and len(self._used) >= _FEWEST_ROWS) or (
+                numbers and self._is_borne_out(label, numbers)
+            ):
                 found.append(label)
         if found:
             found += [label for label in self._in_use() if label in self.last]
@@ -140,9 +140,9 @@ class _LabelledRows:
         found = []
         for label in self._in_use():
             is_plain, is_sum = _PLAIN_LABEL.fullmatch(tidy(label)), _SUM_LABEL.search(label)
-            if is_plain and (is_sum or (names_the_rows and self._is_unique(label))):
-                found.append(label)
-            elif is_sum and label in self.last and self._is_unique(label):
+            if (is_plain and (is_sum or (names_the_rows and self._is_unique(label)))) or (
+                is_sum and label in self.last and self._is_unique(label)
+            ):
                 found.append(label)
         return found
 
@@ -171,7 +171,7 @@ class _LabelledRows:
         edges = np.concatenate([[-1], np.flatnonzero(~self.ordinary), [len(self.ordinary)]])
         order = np.searchsorted(edges, places)
         above, below = (edges[order - 1] + 1, places), (places + 1, edges[order + 1])
-        return any(all(_sum_up_blocks(label, places, *side, numbers)) for side in (above, below))
+        return any(all(_sum_up_blocks(label, places, side, numbers)) for side in (above, below))
 
 
 def _summary_labels(labels: Sequence[str]) -> list[str]:
@@ -183,14 +183,16 @@ def _summary_labels(labels: Sequence[str]) -> list[str]:
 
 
 def _sum_up_blocks(
-    label: str, places: Rows, starts: Rows, stops: Rows, numbers: Sequence[_Numbers]
+    label: str, places: Rows, bounds: tuple[Rows, Rows], numbers: Sequence[_Numbers]
 ) -> Iterator[bool]:
-    """For each row with the label, whether it sums up its block of rows."""
-    for at, start, stop in zip(places, starts, stops, strict=True):
+    """For each row with the label, whether it sums up the rows within its bounds."""
+    for at, start, stop in zip(places, *bounds, strict=True):
         values = [column[at] for column in numbers]
         blocks = [column[start:stop] for column in numbers]
         if _SUM_LABEL.search(label):
-            yield any(map(_is_sum, values, blocks))
+            # A rate is not summed, so one column is enough, unless it could well be by chance.
+            sums = list(map(_is_sum, values, blocks))
+            yield all(sums) or (any(sums) and (stop - start > 2 or len(places) > 1))
         else:
             yield _is_statistic(values, blocks)
 
