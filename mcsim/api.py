@@ -225,19 +225,21 @@ def replay(store: PathLike, /, *, study: StudySource | None = None, **cell: Any)
     return workflow.replay(Path(store), cell, study)
 
 
-def apply(method: str, data: Any, /, **keys: Any) -> "Applied":
+def apply(method: PathLike | Callable[..., Any], data: Any, /, **keys: Any) -> "Applied":
     """Run an estimator or a test on a file or a frame, as ``mcsim apply`` does.
 
     Parameters
     ----------
     method
-        A name that ``mcsim list`` shows, such as ``"tsls"``.
+        A name that ``mcsim list`` shows, such as ``"tsls"``; or your own method, as a function,
+        ``"module.function"``, ``"file.py:function"`` or the path of a YAML file.
     data
         A file's path, a data frame, or a mapping of columns. Named levels of an index are columns.
     **keys
         The command's options and its key=value arguments alike: the names of columns as ``y``,
-        ``x``, ``z``, ``unit`` and ``time``; ``where`` as text or a mapping; ``plot`` as a file or
-        True; and the method's own options. ``seed`` is 0, unless it or ``rng`` is given.
+        ``x``, ``z``, ``cluster_by``, ``dummies``, ``unit`` and ``time``; ``where`` as text or a
+        mapping; ``plot`` as a file or True; the ``format`` in which the outcome prints; and the
+        method's own options. ``seed`` is 0, unless it or ``rng`` is given.
 
     Returns
     -------
@@ -251,9 +253,9 @@ def apply(method: str, data: Any, /, **keys: Any) -> "Applied":
     >>> round(fit.estimate["school"], 2), fit.n, fit.rows_dropped
     (2.2, 4, 1)
     """
-    from mcsim.applying import MethodSpec, apply_method
+    from mcsim.applying import apply_method, find_method
 
-    return apply_method(MethodSpec.named(method), data, keys)
+    return apply_method(find_method(method), data, keys)
 
 
 def _read(results: ResultsLike) -> Results:
