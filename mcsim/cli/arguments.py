@@ -133,23 +133,28 @@ def _apply(parser: argparse.ArgumentParser) -> None:
     """The general help. Once a method is named, `_parse_apply` takes over."""
     parser.usage = (
         "mcsim apply METHOD FILE --y COLUMN --x A,B --z C,D [--unit COLUMN --time COLUMN]\n"
-        "                   [--where CONDITION] [--json] [--plot FILE] [key=value]..."
+        "                   [--cluster-by COLUMN] [--where CONDITION] [--format FORMAT]\n"
+        "                   [--plot FILE] [key=value]..."
     )
     parser.formatter_class = argparse.RawDescriptionHelpFormatter
     parser.epilog = commands.listing(
         "METHOD comes first, and mcsim apply METHOD --help lists its columns and options:",
         catalogue.group_files("apply"),
     )
-    parser.add_argument("method", metavar="METHOD", help="one of those below")
+    parser.add_argument(
+        "method",
+        metavar="METHOD",
+        help="one of those below, or your own: module.function, FILE.py:function or FILE.yaml",
+    )
 
 
 def _parse_apply(name: str, words: Sequence[str]) -> argparse.Namespace:
-    from mcsim.applying import MethodSpec
+    from mcsim.applying import find_method
     from mcsim.cli.apply import parse_method
 
     if name.startswith("-"):
         raise InputError("the method comes first, as in mcsim apply METHOD FILE --y ...")
-    method = MethodSpec.named(name)
+    method = find_method(name)
     options = parse_method(_Parser(), method, words)
     return argparse.Namespace(command=commands.apply, method=method, given=vars(options))
 
