@@ -57,9 +57,9 @@ def as_table(values: Mapping[str, Any], title: str, notes: Sequence[str], format
         table = _table({(name, "Value"): text for name, text in shown.items()}, title, notes)
     if format == "markdown":
         return as_markdown(table)
-    from mcsim.report import as_latex
+    from mcsim.report import renderer
 
-    return as_latex(table)
+    return renderer(format)(table)
 
 
 def _as_csv(by_name: Mapping[str, Mapping[Any, Any]], facts: Mapping[str, Any]) -> str:

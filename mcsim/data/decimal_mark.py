@@ -31,7 +31,7 @@ def infer_mark(table: RawTable, column: int, chosen: Sequence[str], every: Seque
     if ambiguous is None:
         return mark or first_clear_mark(every) or "."
     mark = mark or first_clear_mark(every)
-    name = table.names[column]
+    name = table.title(column)
     if mark:
         if _OTHER_MARK[mark] in ambiguous and not _shows_thousands(chosen, mark):
             _warn(name, ambiguous, mark, f"other numbers have the decimal mark {mark!r}")

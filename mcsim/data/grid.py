@@ -17,7 +17,7 @@ class FileRow(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Grid:
+class RowGrid:
     """The rows that are not empty. Their entries are fetched only when needed.
 
     Attributes
@@ -43,7 +43,7 @@ class Grid:
     entries: Callable[[int], list[Any]]
 
     @classmethod
-    def of(cls, word: str, rows: Sequence[FileRow]) -> "Grid":
+    def of(cls, word: str, rows: Sequence[FileRow]) -> "RowGrid":
         """From rows that are at hand, none of which is empty."""
         numbers = np.array([row.number for row in rows], dtype=np.intp)
         widths = np.array([len(row.entries) for row in rows], dtype=np.intp)

@@ -34,7 +34,7 @@ def group_rows(table: RawTable, column: int, rows: Rows, labels: NDArray[np.obje
     """Group rows by their labels: in the order that the file stores, or else by number or name."""
     codes, distinct = pd.factorize(labels.ravel())
     names = distinct.tolist()
-    _warn_of_spellings(table.names[column], names)
+    _warn_of_spellings(table.title(column), names)
     first_rows = rows.ravel()[np.unique(codes, return_index=True)[1]]
     entries = table.columns[column].iloc[first_rows]
     if isinstance(entries.dtype, pd.CategoricalDtype):

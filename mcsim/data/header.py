@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcsim.data.grid import Grid, filled, is_blank, reach_of
+from mcsim.data.grid import RowGrid, filled, is_blank, reach_of
 from mcsim.data.numerals import is_missing_number, is_number
 from mcsim.data.raw import UNNAMED, Hints, Ignored, Rows, caution, name_keys, tidy
 from mcsim.errors import InputError
@@ -61,7 +61,7 @@ def header_keys(wanted: Collection[str]) -> set[str]:
     return name_keys(name for name in wanted if not UNNAMED.fullmatch(name))
 
 
-def find_header(grid: Grid, wanted: Collection[str]) -> HeaderGuess:
+def find_header(grid: RowGrid, wanted: Collection[str]) -> HeaderGuess:
     """The rows that have the most wanted names, or else the first full row."""
     top = range(min(len(grid), ROWS_TO_SEARCH))
     if not top:
@@ -91,7 +91,7 @@ def find_header(grid: Grid, wanted: Collection[str]) -> HeaderGuess:
     return HeaderGuess(positions, most, widths[int(grid.widths[positions[0]])])
 
 
-def find_table(grid: Grid, guess: HeaderGuess, wanted: Collection[str], hints: Hints) -> Extent:
+def find_table(grid: RowGrid, guess: HeaderGuess, wanted: Collection[str], hints: Hints) -> Extent:
     """The header and the rows of data, and an account of the other rows."""
     if len(grid) == 0:
         raise InputError("it is empty")
@@ -123,14 +123,6 @@ def find_table(grid: Grid, guess: HeaderGuess, wanted: Collection[str], hints: H
     return Extent(header, stop, ignored)
 
 
-def column_names(header: Sequence[Any]) -> list[str]:
-    """The header's entries as names. One that is blank is named as pandas would name it."""
-    names = [tidy(str(entry)) for entry in header]
-    for at in range(reach_of(header)):
-        names[at] = names[at] or f"Unnamed: {at}"
-    return names
-
-
 @dataclass(frozen=True)
 class _Shape:
     """What a table's rows look like.
@@ -153,7 +145,7 @@ class _Shape:
     missing: Sequence[str]
 
     @classmethod
-    def of(cls, grid: Grid, header: int, wanted: Collection[str], hints: Hints) -> "_Shape":
+    def of(cls, grid: RowGrid, header: int, wanted: Collection[str], hints: Hints) -> "_Shape":
         names = grid.entries(header)
         numeric: set[int] = set()
         for at in range(header + 1, min(header + 1 + _ROWS_TO_COMPARE, len(grid))):
@@ -187,6 +179,23 @@ class _Shape:
         needed = [entries[at] for at in self.needed if at < len(entries)]
         return bool(filled(needed)) and (len(filled(needed)) > 1 or len(texts) > 2)
 
+    def is_observation(self, text: str, separator: str | None) -> bool:
+        """Whether a text splits into values, rather than being a sentence with a number in it."""
+        pieces, by_spaces = text.split(separator), separator is None
+        numbers = sum(map(is_number, pieces))
+        if numbers > 1 and 4 * numbers >= 3 * len(pieces):
+            return True
+        # A label with spaces in it moves the pieces after it, so they also count from the right.
+        spare = len(pieces) - reach_of(self.names)
+        fewest = 2 if spare else 1
+        if spare < 0 or numbers < fewest or (by_spaces and 2 * numbers < len(pieces)):
+            return False
+        for shift in {0, spare}:
+            needed = [pieces[at + shift] for at in self.needed if at + shift < len(pieces)]
+            if len(needed) >= fewest and not any(map(self.is_text, needed)):
+                return True
+        return False
+
     def is_note(self, entries: Sequence[Any]) -> bool:
         """Whether a row is one piece of text, which the separator may have cut up."""
         texts = filled(entries)
@@ -198,13 +207,13 @@ class _Shape:
         return not has_values and bool(_FOOTNOTE.match(tidy(texts[0])))
 
 
-def _breaks(grid: Grid) -> Rows:
+def _breaks(grid: RowGrid) -> Rows:
     """The rows at which a table may start: those after an empty row or a row with one entry."""
     follows_title = np.concatenate([[False], grid.reaches[:-1] == 1])
     return np.flatnonzero((grid.follows_empty | follows_title) & (grid.reaches > 1))
 
 
-def _refuse_data_above(grid: Grid, header: int) -> None:
+def _refuse_data_above(grid: RowGrid, header: int) -> None:
     """Refuse numbers above the header, unless they are a table of their own, set apart from it."""
     enough = max(len(filled(grid.entries(header))), 2) / 2
     is_apart = False
@@ -221,7 +230,7 @@ def _refuse_data_above(grid: Grid, header: int) -> None:
             return
 
 
-def _next_table(grid: Grid, shape: _Shape) -> int:
+def _next_table(grid: RowGrid, shape: _Shape) -> int:
     """The position of the next table's header, or else the end of the grid."""
     for at in _breaks(grid).tolist():
         if at > shape.header + 1 and shape.is_foreign(grid.entries(at)):
@@ -229,7 +238,7 @@ def _next_table(grid: Grid, shape: _Shape) -> int:
     return len(grid)
 
 
-def _first_footnote(grid: Grid, shape: _Shape, stop: int) -> int:
+def _first_footnote(grid: RowGrid, shape: _Shape, stop: int) -> int:
     """The position of the first of the footnotes before `stop`; that itself if there are none."""
     start = stop
     while start > shape.header + 1 and shape.is_note(grid.entries(start - 1)):
@@ -244,27 +253,22 @@ def _first_footnote(grid: Grid, shape: _Shape, stop: int) -> int:
     return stop
 
 
-def _refuse_other_separators(grid: Grid, shape: _Shape, stop: int) -> None:
+def _refuse_other_separators(grid: RowGrid, shape: _Shape, stop: int) -> None:
     """Refuse a row of one entry that is a whole observation, as after pasting two exports."""
     for at in np.flatnonzero(grid.reaches[:stop] == 1).tolist():
         text = tidy(str(grid.entries(at)[0]))
         if at <= shape.header or is_number(text) or _FOOTNOTE.match(text):
             continue
         for separator in ("\t", ";", "|", ",", None):
-            pieces = text.split(separator)
-            numbers = sum(map(is_number, pieces))
-            if separator is None:  # a sentence has spaces too
-                fits = numbers >= max(2, len(shape.numeric)) or numbers == len(pieces)
-            else:
-                fits = numbers > 1 or (numbers == 1 and len(pieces) == reach_of(shape.names))
-            if fits:
+            if shape.is_observation(text, separator):
+                count = len(text.split(separator))
                 raise InputError(
-                    f"{grid.place(at)} has 1 field, but splits into {len(pieces)} at "
+                    f"{grid.place(at)} has 1 field, but splits into {count} at "
                     f"{separator or ' '!r}; give every row the separator of the header"
                 )
 
 
-def _warn_of_headings(grid: Grid, shape: _Shape, stop: int) -> None:
+def _warn_of_headings(grid: RowGrid, shape: _Shape, stop: int) -> None:
     """Warn of a lone text after an empty row, which may head a table with other columns."""
     is_apart = (grid.reaches[:stop] == 1) & grid.follows_empty[:stop]
     for at in np.flatnonzero(is_apart).tolist():
@@ -277,7 +281,7 @@ def _warn_of_headings(grid: Grid, shape: _Shape, stop: int) -> None:
             return
 
 
-def _warn_of_more_data(grid: Grid, shape: _Shape, start: int, guess: HeaderGuess) -> None:
+def _warn_of_more_data(grid: RowGrid, shape: _Shape, start: int, guess: HeaderGuess) -> None:
     """Warn if the rows that are ignored below the table could have been meant too."""
     if len(guess.positions) > 1:
         caution(

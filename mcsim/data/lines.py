@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from mcsim.data.grid import FileRow, Grid, reach_of
+from mcsim.data.grid import FileRow, RowGrid, reach_of
 from mcsim.data.raw import Flags, Rows
 from mcsim.errors import InputError
 
@@ -25,7 +25,7 @@ _Bytes = NDArray[np.uint8]
 class TextLines:
     """The rows of a text, and the bytes at which each starts and stops."""
 
-    grid: Grid
+    grid: RowGrid
     starts: Rows
     stops: Rows
 
@@ -100,7 +100,7 @@ def measure_lines(content: bytes, separator: str) -> TextLines:
 
     follows_empty = np.concatenate([[False], is_empty[:-1]])[kept]
     empty = int(is_empty.sum())
-    grid = Grid("line", kept + 1, widths[kept], reaches[kept], follows_empty, empty, entries)
+    grid = RowGrid("line", kept + 1, widths[kept], reaches[kept], follows_empty, empty, entries)
     return TextLines(grid, starts[kept], stops[kept])
 
 

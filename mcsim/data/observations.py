@@ -24,6 +24,8 @@ from mcsim.data.raw import Flags, Hints, RawTable, Rows, Sought, caution
 from mcsim.data.summaries import check_summary_rows
 from mcsim.errors import InputError, naming
 
+_MOST_ROWS_KEPT = 100_000
+
 
 @dataclass(frozen=True)
 class Request:
@@ -44,6 +46,8 @@ class Request:
         The columns to read as a `Grouping`.
     may_be_groups
         Those of `numbers` that are read as a `Grouping` instead if they hold words.
+    allows_summaries
+        Whether rows of totals or means are wanted, as in a table of results.
     """
 
     numbers: Sequence[str]
@@ -53,6 +57,7 @@ class Request:
     needed_if: Mapping[str, str] = field(default_factory=dict)
     groups: Sequence[str] = ()
     may_be_groups: Sequence[str] = ()
+    allows_summaries: bool = False
 
     @property
     def identifiers(self) -> tuple[str, ...]:
@@ -74,7 +79,7 @@ class Observations:
         The columns that were read as groups, by their requested names.
     table, rows
         The table that they came from, and its row behind each value, in the same shape. That of a
-        large text file has let go of its entries.
+        text file with more than 100,000 rows has let go of its entries, to leave room for a fit.
     panel
         For a panel, the labels of its units and periods.
     outside, missing, incomplete
@@ -165,7 +170,8 @@ def _select(table: RawTable, request: Request) -> Observations:
             f"every row has a missing value; column {worst!r} has {absent[worst].sum()} of "
             f"{len(rows)}"
         )
-    check_summary_rows(table, rows, ~dropped, list(numbers.values()))
+    if not request.allows_summaries:
+        check_summary_rows(table, rows, ~dropped, list(numbers.values()))
     _check_unnamed_rows(table, request, rows, absent)
     _warn_of_idle_marks(table)
 
@@ -185,9 +191,11 @@ def _select(table: RawTable, request: Request) -> Observations:
         if found := labels_of_codes(table, table.find(name), used.ravel()):
             value_labels[name] = found
             table.note(f"{name!r} gives its codes, not its value labels")
+    if table.first_rows and len(table) > _MOST_ROWS_KEPT:
+        table = replace(table, columns=(), parsed={})
     return Observations(
         columns={name: values[positions] for name, values in (labels | numbers).items()},
-        table=replace(table, columns=(), parsed={}) if table.first_rows else table,
+        table=table,
         rows=used,
         panel=panel,
         outside=len(table) - len(rows),
@@ -272,9 +280,11 @@ def _check_unnamed_rows(
 
 
 def _warn_of_idle_marks(table: RawTable) -> None:
+    """Warn of codes and words that may be mistyped. A dash that is not there does no harm."""
     idle = []
     for mark in table.hints.missing:
-        if mark not in table.marks_found and not is_missing_number(mark):
+        is_plain = is_missing_number(mark) or not any(map(str.isalnum, mark))
+        if mark not in table.marks_found and not is_plain:
             idle.append(mark)
     if idle:
         caution(f"--missing names {', '.join(idle)}, which none of the columns in use has")

@@ -153,7 +153,7 @@ def _number_periods(
         try:
             ranks = _rank_labels(table, column, labels, ordered)
         except InputError as error:
-            raise InputError(f"column {table.names[column]!r}: {error}") from None
+            raise InputError(f"column {table.title(column)!r}: {error}") from None
 
     label_by_rank = dict(zip(ranks, labels, strict=True))
     in_order = [label_by_rank[rank] for rank in sorted(label_by_rank)]
@@ -181,7 +181,7 @@ def _rank_labels(table: RawTable, column: int, labels: list[str], ordered: bool)
             if other.ranks() != ranks:
                 raise periods.ambiguity_error(labels, chronologies[0], other)
         if date_order is None and (guess := periods.guessed_order(labels, chronologies[0])):
-            table.note(f"the dates in {table.names[column]!r} {guess}")
+            table.note(f"the dates in {table.title(column)!r} {guess}")
         return ranks
 
     if ordered and len(labels) > 1:

@@ -64,7 +64,7 @@ def not_a_number(table: RawTable, column: int, row: int) -> InputError:
         why = f"the value is infinite; mend it, or leave its row out with --missing={number}"
     elif is_number(text):
         why = f"{shown!r} does not have the decimal mark of the other numbers; mend it"
-    elif name_key(text) == name_key(table.names[column]):
+    elif name_key(text) == name_key(table.title(column)):
         why = "the column names are repeated; delete that row if the rows below belong to the table"
     else:
         why = f"{shown!r} is not a number; mend it, or name it with --missing if it marks a gap"
@@ -104,7 +104,7 @@ def read_labels(table: RawTable, column: int, rows: Rows) -> NDArray[np.object_]
         else:
             labels.append(text)
             if is_missing_number(text):
-                table.note(f"{text} in {table.names[column]!r} is a name, not a missing value")
+                table.note(f"{text} in {table.title(column)!r} is a name, not a missing value")
     labels.append("")  # pandas gives its own missing values the code -1, which picks this
     found: NDArray[np.object_] = np.array(labels, dtype=object)[codes[rows]]
     if table.hints.missing and _has_numeric_type(table.columns[column]):
@@ -223,7 +223,7 @@ def _parse_numbers(table: RawTable, column: int, rows: Rows) -> tuple[_Numbers, 
         else:
             unreadable[at] = not is_missing_number(text)
     if bare != texts:
-        _warn_of_flags(table.names[column], texts, in_rows[~np.isnan(values[in_rows])])
+        _warn_of_flags(table.title(column), texts, in_rows[~np.isnan(values[in_rows])])
     return values[codes], unreadable[codes]
 
 

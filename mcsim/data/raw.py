@@ -134,6 +134,7 @@ class RawTable:
         key = name_key(name)
         exact, alike = [], []
         for position, own_name in enumerate(self.names):
+            own_name = own_name or self.title(position)
             if own_name == name:
                 exact.append(position)
             elif name_key(own_name) == key:
@@ -152,6 +153,10 @@ class RawTable:
             positions = " and ".join(str(position + 1) for position in found)
             raise InputError(f"columns {positions} are both named {name!r}; rename one")
         return found[0]
+
+    def title(self, column: int) -> str:
+        """A column's name. One that has none is called what pandas would call it."""
+        return self.names[column] or _unnamed(column)
 
     def top(self, column: int) -> pd.Series:
         """A column's first entries, by which to judge what it holds."""
@@ -176,7 +181,7 @@ class RawTable:
         where = f"{self.row_word} {self.row_numbers[row]}"
         if column is None:
             return where
-        return f"{where}, column {self.names[column]!r}"
+        return f"{where}, column {self.title(column)!r}"
 
 
 def caution(message: str) -> None:
@@ -208,7 +213,11 @@ def choose_part(kind: str, names_found: Mapping[str, int], hints: Hints) -> tupl
 def positions_of(names: Sequence[str], wanted: Iterable[str]) -> list[int]:
     """The positions of the names that are among the wanted ones."""
     keys = name_keys(wanted)
-    return [position for position, name in enumerate(names) if name_key(name) in keys]
+    return [at for at, name in enumerate(names) if name_key(name or _unnamed(at)) in keys]
+
+
+def _unnamed(column: int) -> str:
+    return f"Unnamed: {column}"
 
 
 def tidy(text: str) -> str:

@@ -20,6 +20,7 @@ from mcsim.data.raw import Flags, RawTable, Rows, caution, tidy
 from mcsim.errors import InputError
 
 _Numbers = NDArray[np.float64]
+_Statistic = Callable[[_Numbers], Any]
 
 _SUMS = r"(?:grand |sub-? ?)?(?:totals?|totale|totaal|sum|summe|(?:ins)?gesamt)"
 _MEANS = r"mean|average|avg|mittelwert|moyenne"
@@ -27,18 +28,15 @@ _PLAIN_LABEL = re.compile(rf"(?:{_SUMS}|{_MEANS})[.:]?", re.IGNORECASE)
 _SUM_LABEL = re.compile(rf"\b{_SUMS}\b", re.IGNORECASE)
 _MEAN_LABEL = re.compile(rf"\b(?:{_MEANS})\b", re.IGNORECASE)
 # These are too common as names to count anywhere but at the top or the bottom of a table.
-_OTHER_LABEL = re.compile(
-    r"(?:sd|s\.d|std?\.? ?dev(?:iation)?|std|standard deviation|var(?:iance)?|median|"
-    r"min(?:imum)?|max(?:imum)?|n|count|obs|all|overall)[.:]?",
-    re.IGNORECASE,
-)
-_STATISTICS: tuple[Callable[[_Numbers], Any], ...] = (
-    np.mean,
-    np.median,
-    np.std,
-    partial(np.std, ddof=1),
-    partial(np.var, ddof=1),
-)
+_OTHER_STATISTICS: dict[str, tuple[_Statistic, ...]] = {
+    r"sd|s\.d|std?\.? ?dev(?:iation)?|std|standard deviation": (partial(np.std, ddof=1), np.std),
+    r"var(?:iance)?": (partial(np.var, ddof=1), np.var),
+    r"all|overall": (np.mean,),
+    r"median": (np.median,),
+    r"min(?:imum)?": (np.min,),
+    r"max(?:imum)?": (np.max,),
+    r"n|count|obs": (np.size,),
+}
 _HINTS = ("tota", "sum", "gesamt", "mean", "average", "avg", "mittelwert", "moyenne")
 _FEWEST_ROWS = 4
 
@@ -90,7 +88,7 @@ class _LabelledRows:
     def __init__(self, entries: pd.Series, rows: Rows, used: Flags) -> None:
         self._entries, self._used = entries, used
         self._values = entries.to_numpy(dtype=object)[rows]
-        labels = [value for value in self._values if isinstance(value, str)]
+        labels = [value for value in self._values.tolist() if isinstance(value, str)]
         self.places: dict[str, Rows] = {}
         self.ordinary = np.ones(len(rows), dtype=bool)
         candidates = _summary_labels(labels)
@@ -111,7 +109,7 @@ class _LabelledRows:
         found = []
         for at in inward:
             label = self._values[at]
-            if isinstance(label, str) and _OTHER_LABEL.fullmatch(tidy(label)):
+            if isinstance(label, str) and _other_statistics(label):
                 if not self._is_unique(label):
                     break
                 self.places[label] = np.array([at])
@@ -165,8 +163,7 @@ class _LabelledRows:
                     return True
         elif len(places) == 1:
             values = [column[places[0]] for column in numbers]
-            if _is_statistic(values, others):
-                return True
+            return _is_statistic(_other_statistics(label) or (np.mean,), values, others)
 
         edges = np.concatenate([[-1], np.flatnonzero(~self.ordinary), [len(self.ordinary)]])
         order = np.searchsorted(edges, places)
@@ -182,6 +179,14 @@ def _summary_labels(labels: Sequence[str]) -> list[str]:
     return [each for each in set(labels) if _SUM_LABEL.search(each) or _MEAN_LABEL.search(each)]
 
 
+def _other_statistics(label: str) -> tuple[_Statistic, ...]:
+    """The ways to compute what a label such as SD or Max names; none for any other label."""
+    for words, statistics in _OTHER_STATISTICS.items():
+        if re.fullmatch(f"(?:{words})[.:]?", tidy(label), re.IGNORECASE):
+            return statistics
+    return ()
+
+
 def _sum_up_blocks(
     label: str, places: Rows, bounds: tuple[Rows, Rows], numbers: Sequence[_Numbers]
 ) -> Iterator[bool]:
@@ -194,7 +199,7 @@ def _sum_up_blocks(
             sums = list(map(_is_sum, values, blocks))
             yield all(sums) or (any(sums) and (stop - start > 2 or len(places) > 1))
         else:
-            yield _is_statistic(values, blocks)
+            yield _is_statistic((np.mean,), values, blocks)
 
 
 def _is_sum(value: float, others: _Numbers, tolerance: float = 1e-3) -> bool:
@@ -203,18 +208,23 @@ def _is_sum(value: float, others: _Numbers, tolerance: float = 1e-3) -> bool:
     return len(terms) > 1 and value != 0 and abs(terms.sum() - value) <= tolerance * abs(value)
 
 
-def _is_statistic(values: Sequence[float], columns: Sequence[_Numbers]) -> bool:
-    """Whether each value is one and the same statistic of its column, allowing for rounding."""
+def _is_statistic(
+    ways: Sequence[_Statistic], values: Sequence[float], columns: Sequence[_Numbers]
+) -> bool:
+    """Whether each value is the statistic of its column, allowing for rounding.
+
+    Where the columns hardly vary, an observation could well match by chance.
+    """
     present = [column[~np.isnan(column)] for column in columns]
-    if min(map(len, present)) < 2:
+    if min(map(len, present)) < 2 or sum(len(np.unique(each)) - 1 for each in present) < 2:
         return False
     tolerances = np.array([0.02 * column.std() for column in present])
-    for statistic in _STATISTICS:
+    for statistic in ways:
         expected = np.array([statistic(column) for column in present])
-        if (np.abs(expected - values) <= tolerances).all():
-            return True
-    for exact in (np.min, np.max, np.size):
-        if len(values) > 1 and np.array_equal([exact(column) for column in present], values):
+        if statistic in (np.min, np.max, np.size):
+            if len(values) > 1 and np.array_equal(expected, values):
+                return True
+        elif (np.abs(expected - values) <= tolerances).all():
             return True
     return False
 
@@ -263,7 +273,7 @@ def _message(
     labels = sorted(labels, key=lambda label: labelled.places[label][0])
     first = rows[labelled.places[labels[0]][0]]
     what = "the totals" if _SUM_LABEL.search(labels[0]) else "a summary"
-    remedy = _remedy(table.names[column], labels)
+    remedy = _remedy(table.title(column), labels)
     return f"{table.place(first)} {verb} {what} of other rows, not an observation; {remedy}"
 
 
@@ -274,7 +284,7 @@ def _remedy_for_row(table: RawTable, row: int) -> str:
         label = entries.iloc[row]
         is_text = isinstance(label, str) and tidy(label) and not is_number(label)
         if is_text and (entries == label).sum() == 1:
-            return _remedy(table.names[column], [label])
+            return _remedy(table.title(column), [label])
     return "delete it"
 
 

@@ -12,10 +12,10 @@ import numpy as np
 
 from mcsim.data.bulk import TextBody, fill_table
 from mcsim.data.encoding import as_utf8
-from mcsim.data.grid import FileRow, Grid, reach_of
-from mcsim.data.header import ROWS_TO_SEARCH, Extent, column_names, find_header, find_table
+from mcsim.data.grid import FileRow, RowGrid, reach_of
+from mcsim.data.header import ROWS_TO_SEARCH, Extent, find_header, find_table
 from mcsim.data.lines import TextLines, measure_lines, plain_lines, single_spaced, split_rows
-from mcsim.data.raw import Hints, RawTable, Sought, positions_of
+from mcsim.data.raw import Hints, RawTable, Sought, positions_of, tidy
 from mcsim.errors import InputError
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
@@ -51,7 +51,7 @@ def read_text(content: bytes, sought: Sought, hints: Hints) -> RawTable:
         notes.append("each row starts with a name, for which the header has no entry")
     _check_widths(grid, extent, header, separator)
 
-    names = column_names(header)
+    names = [tidy(entry) for entry in header]
     table = RawTable(
         names,
         columns=[],
@@ -80,7 +80,7 @@ def _find_separator(content: bytes, wanted: Collection[str], hints: Hints) -> st
                     break
         except InputError:
             rows = []
-        guess = find_header(Grid.of("line", rows), wanted)
+        guess = find_header(RowGrid.of("line", rows), wanted)
         # In a file of one column nothing tells, and a decimal comma must not split its rows.
         scores[separator] = guess.names_found, guess.rows_as_wide, separator != hints.decimal
     return max(scores, key=scores.__getitem__)
@@ -97,7 +97,7 @@ def _has_row_names(body: TextBody, lines: TextLines, extent: Extent) -> bool:
     return bool(body.read([0])[0].is_unique)
 
 
-def _check_widths(grid: Grid, extent: Extent, header: list[str], separator: str) -> None:
+def _check_widths(grid: RowGrid, extent: Extent, header: list[str], separator: str) -> None:
     """Refuse a row that differs from the header's width by more than blank entries at the end."""
     widths, reaches = grid.widths[extent.body], grid.reaches[extent.body]
     misfits = np.flatnonzero((reaches > len(header)) | (widths < reach_of(header)))

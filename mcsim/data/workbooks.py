@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 
 from mcsim.data.files import import_optional, opening
-from mcsim.data.grid import FileRow, Grid, reach_of
-from mcsim.data.header import column_names, find_header, find_table
-from mcsim.data.raw import Hints, RawTable, Sought, choose_part, positions_of
+from mcsim.data.grid import FileRow, RowGrid, reach_of
+from mcsim.data.header import find_header, find_table
+from mcsim.data.raw import Hints, RawTable, Sought, choose_part, positions_of, tidy
 from mcsim.errors import InputError
 
 
@@ -86,14 +86,14 @@ def from_sheets(sheets: Mapping[str, Sheet], sought: Sought, hints: Hints) -> Ra
         raise InputError("it is empty")
     grids, guesses, names_found = {}, {}, {}
     for name, sheet in in_use.items():
-        grids[name] = Grid.of(f"sheet {name!r}, row" if len(in_use) > 1 else "row", sheet.rows)
+        grids[name] = RowGrid.of(f"sheet {name!r}, row" if len(in_use) > 1 else "row", sheet.rows)
         guesses[name] = find_header(grids[name], sought.columns)
         names_found[name] = guesses[name].names_found
     chosen, notes = choose_part("sheet", names_found, hints)
 
     sheet, grid = in_use[chosen], grids[chosen]
     extent = find_table(grid, guesses[chosen], sought.columns, hints)
-    names = column_names(grid.entries(extent.header))
+    names = [tidy(str(entry)) for entry in grid.entries(extent.header)]
     body = [row.entries for row in sheet.rows[extent.body]]
     entries = np.array(body, dtype=object).reshape(-1, len(names))
     table = RawTable(
@@ -108,7 +108,7 @@ def from_sheets(sheets: Mapping[str, Sheet], sought: Sought, hints: Hints) -> Ra
     )
     for merge in sheet.merges:
         if merge.last > merge.first > grid.numbers[extent.header] and merge.column in table.wanted:
-            table.note(f"merged cells in {names[merge.column]!r} hold for each of their rows")
+            table.note(f"merged cells in {table.title(merge.column)!r} hold for each of their rows")
     return table
 
 

@@ -60,3 +60,11 @@ def panel():
     long["area"] = np.where(long["id"] < 30, "urban", "rural")
     long.sample(frac=1, random_state=1).to_csv("panel.csv", index=False)
     return arrays
+
+
+@pytest.fixture(params=["small", "large"])
+def either_size(request, monkeypatch):
+    """Run a test again with every text file of more than three rows counting as large."""
+    if request.param == "large":
+        monkeypatch.setattr("mcsim.data.raw.ROWS_TO_JUDGE_BY", 3)
+        monkeypatch.setattr("mcsim.data.lines._BYTES_AT_ONCE", 16)

@@ -12,6 +12,8 @@ import pytest
 from mcsim.data import Hints, PanelLayout, Request, read_observations
 from mcsim.errors import InputError, McsimWarning
 
+pytestmark = pytest.mark.usefixtures("either_size")
+
 CLEAN = "town,y,x\nZürich,1200.5,-1\nGenève,0.25,2\nBern,3,4.5\nThun,7,8\n"
 Y, X = [1200.5, 0.25, 3, 7], [-1, 2, 4.5, 8]
 FRAME = pd.DataFrame({"town": ["Zürich", "Genève", "Bern", "Thun"], "y": Y, "x": X})

@@ -1,4 +1,4 @@
-"""The commands of docs/real-data.md print what the page shows."""
+"""The commands of docs/real-data.md and docs/linear.md print what the pages show."""
 
 import doctest
 import re
@@ -10,7 +10,7 @@ import pytest
 from mcsim.catalogue import group_files
 from tests.framework.helpers import ROOT
 
-PAGE = (ROOT / "docs" / "real-data.md").read_text(encoding="utf-8")
+PAGE = "".join((ROOT / "docs" / name).read_text("utf-8") for name in ("real-data.md", "linear.md"))
 EXAMPLES = re.findall(
     r"^\$ mcsim (apply .*)\n((?:(?!\$ |```).*\n)*)", PAGE.replace("\\\n", ""), re.M
 )
