@@ -1,15 +1,18 @@
 """The outcome of `mcsim apply` as a table: in CSV, Markdown or LaTeX.
 
 Estimates that have names get a row each, and whatever else was found goes into further columns of
-the CSV, or into a note. Any other outcome is a list of names and values.
+the CSV, or into a note. Any other outcome is a list of its numbers, with its words in a note.
 """
 
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from mcsim.applying.own import value_text
+from mcsim.errors import InputError
 from mcsim.report import Entry, Table, as_markdown, frame_as_csv
 
 _HEADINGS = {
@@ -30,7 +33,10 @@ _WORDS = {
     "j_pvalue": "p-value of J",
 }
 # The notes on reading the file have these in words.
-_IN_NOTES = ("method", "rows_used", "rows_dropped", "rows_outside", "lines_ignored", "guesses")
+_IN_NOTES = (
+    *("method", "rows_used", "rows_dropped", "rows_outside"),
+    *("lines_ignored", "guesses", "dummies", "warnings"),
+)
 
 
 def as_table(values: Mapping[str, Any], title: str, notes: Sequence[str], format: str) -> str:
@@ -45,16 +51,25 @@ def as_table(values: Mapping[str, Any], title: str, notes: Sequence[str], format
     if format == "csv":
         return _as_csv(by_name, facts)
 
-    shown = {}
+    texts, sentences = {}, []
     for key, value in facts.items():
-        if key not in (*_IN_NOTES, "dummies", "warnings") and value not in ([], {}):
-            shown[_WORDS.get(key, key.replace("_", " ").capitalize())] = _fact_text(key, values)
+        if key in _IN_NOTES or value in ([], {}):
+            continue
+        name = _WORDS.get(key, key.replace("_", " ").capitalize())
+        if isinstance(value, Real) and not by_name:
+            texts[name, "Value"] = _fact_text(key, values)
+        else:
+            sentences.append(f"{name}: {_fact_text(key, values)}.")
+    for key, heading in _HEADINGS.items():
+        for name, value in by_name.get(key, {}).items():
+            texts[str(name), heading] = f"{value:.4f}" if key == "pvalues" else _number_text(value)
+    if not texts:
+        raise InputError(f"{title} gives no single number, and so no table; use --format json")
+
     notes = [*notes, *(f"Warning: {text}." for text in values["warnings"])]
-    if by_name:
-        listed = " ".join(f"{name}: {text}." for name, text in shown.items())
-        table = _estimates(by_name, title, [listed, *notes] if listed else notes)
-    else:
-        table = _table({(name, "Value"): text for name, text in shown.items()}, title, notes)
+    if sentences:
+        notes.insert(0, " ".join(sentences))
+    table = _table(texts, title, notes)
     if format == "markdown":
         return as_markdown(table)
     from mcsim.report import renderer
@@ -71,15 +86,6 @@ def _as_csv(by_name: Mapping[str, Mapping[Any, Any]], facts: Mapping[str, Any]) 
             value = "; ".join(value)
         frame[key] = value_text(value) if isinstance(value, list | Mapping) else value
     return frame_as_csv(frame)
-
-
-def _estimates(by_name: Mapping[str, Mapping[Any, Any]], title: str, notes: Sequence[str]) -> Table:
-    texts = {}
-    for key, heading in _HEADINGS.items():
-        for name, value in by_name.get(key, {}).items():
-            text = f"{value:.4f}" if key == "pvalues" else _number_text(value)
-            texts[str(name), heading] = text
-    return _table(texts, title, notes)
 
 
 def _table(texts: Mapping[tuple[str, str], str], title: str, notes: Sequence[str]) -> Table:
@@ -105,4 +111,6 @@ def _number_text(value: Any) -> str:
     """Four significant digits, and all of a large number's whole part."""
     if not isinstance(value, float):
         return value_text(value)
+    if 1e-6 <= abs(value) < 1000:
+        return np.format_float_positional(value, 4, unique=False, fractional=False).rstrip(".")
     return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.4g}"

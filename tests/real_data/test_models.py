@@ -148,7 +148,7 @@ def test_formats(people, cli):
     assert table.estimate.to_dict() == pytest.approx(fit.estimate, rel=1e-14)
     assert table.rows_used.tolist() == [120] * 4
     markdown = cli(*line, "markdown").out
-    assert f"| x | {fit.estimate['x']:.4g} | {fit.se['x']:.4g} |" in markdown
+    assert f"| x | {fit.estimate['x']:#.4g} | {fit.se['x']:#.4g} |" in markdown
     assert "South &amp; &lt;b&gt;" in markdown and "Rows: 120 used" in markdown
     assert f"{mcsim.apply('ols', people, y='y', x='x,region', format='markdown')}\n" == markdown
 
@@ -158,7 +158,7 @@ def test_a_test_as_a_table(frame):
     found = mcsim.apply("su_zheng", frame, format="csv", **keys)
     assert pd.read_csv(io.StringIO(str(found))).pvalue.tolist() == [pytest.approx(found.pvalue)]
     markdown = str(mcsim.apply("su_zheng", frame, format="markdown", **keys))
-    assert f"| Statistic | {found.statistic:.4g} |" in markdown
+    assert f"| Statistic | {found.statistic:#.4g} |" in markdown
 
 
 def test_latex_is_escaped(people):

@@ -18,6 +18,8 @@ from mcsim.methods.linear._model import read_model, redundant_instruments, scale
 
 # Staiger and Stock's (1997) rule of thumb for the first-stage F.
 _WEAK = 10
+# With fewer, the rank test rejects a true null in about 10% of samples or more, at the 5% level.
+_ROWS_PER_INSTRUMENT = 30
 # The level at which two p-values must give one verdict.
 _LEVEL = 0.05
 
@@ -119,9 +121,16 @@ def kleibergen_paap(
     equation = Equation(x, z, controls)
     equation.check_order_condition()
     test = linear.kleibergen_paap_test(equation.x, equation.z, cluster_by=cluster_by)
+    count, what = test.n, "rows"
+    if cluster_by is not None:
+        count, what = len(np.unique(cluster_by.values)), "clusters"
+    if count < _ROWS_PER_INSTRUMENT * len(equation.excluded.columns):
+        warn(
+            f"there are fewer than {_ROWS_PER_INSTRUMENT} {what} for each excluded instrument, so "
+            "the p-value tends to be too small; use fewer instruments, or go by the F alone"
+        )
     if cluster_by is None:
         return equation.findings(test)
-    count = len(np.unique(cluster_by.values))
     line = f"Variance: clustered by {cluster_by.columns[0]}, in {count} clusters"
     return equation.findings(test, line, clusters=count)
 

@@ -146,3 +146,9 @@ def test_weak_instruments_are_warned_of():
     noise = np.random.default_rng(2).standard_normal(400)
     with pytest.warns(McsimWarning, match="instruments are weak"):
         mcsim.apply("tsls", DATA.assign(z=noise), y="y", x="x", z="z")
+
+
+def test_a_rank_test_on_few_rows_per_instrument_is_warned_of():
+    with pytest.warns(McsimWarning, match="fewer than 30 rows for each excluded instrument"):
+        mcsim.apply("kleibergen_paap", DATA[:50], x="x", z="z,v")
+    assert mcsim.apply("kleibergen_paap", DATA[:60], x="x", z="z,v").warnings == []
