@@ -12,7 +12,9 @@ from mcsim.analysis import (
     Results,
     check_selection,
     evaluate,
+    for_users,
     join,
+    read_where,
     rejections,
     select_measures,
     split,
@@ -130,8 +132,9 @@ def measure(
         ``se``, and the ``count`` of replications that it rests on.
     """
     read = _read(results)
-    check_selection(read, where or {})
-    return evaluate(read, select_measures(read, measures, options), where)
+    conditions = read_where(where)
+    check_selection(read, conditions)
+    return for_users(evaluate(read, select_measures(read, measures, options), conditions))
 
 
 def table(

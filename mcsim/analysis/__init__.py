@@ -7,23 +7,45 @@ the plain functions in `measures`.
 
 from mcsim.analysis import rejections
 from mcsim.analysis.cells import Cell, MethodResults
+from mcsim.analysis.conditions import describe, holds, is_comparison, read_where
 from mcsim.analysis.definitions import Measure
-from mcsim.analysis.evaluation import Evaluator, check_selection, collect, evaluate, select_measures
+from mcsim.analysis.evaluation import (
+    Reading,
+    at_one_level,
+    check_selection,
+    collect,
+    evaluate,
+    for_users,
+    outputs_of,
+    readings,
+    select_measures,
+    with_notes,
+)
+from mcsim.analysis.evaluator import Evaluator
 from mcsim.analysis.joined import join, split
-from mcsim.analysis.measures import check_below_cut, rejects
+from mcsim.analysis.measures import BUILT_IN
+from mcsim.analysis.of_intervals import USUAL_CONFIDENCE
+from mcsim.analysis.of_tests import check_below_cut, rejects
 from mcsim.analysis.presentation import (
+    ESTIMATE_COLUMN,
     VALUE_COLUMNS,
     PlotSpec,
     Presentation,
     TableSpec,
+    check_conditions,
     check_factors,
+    column_of,
+    quantile_factor,
 )
 from mcsim.analysis.problems import Problem, find_problems
 from mcsim.analysis.results import Results
 from mcsim.analysis.uncertainty import NO_ESTIMATE, Estimate
 
 __all__ = [
+    "BUILT_IN",
+    "ESTIMATE_COLUMN",
     "NO_ESTIMATE",
+    "USUAL_CONFIDENCE",
     "VALUE_COLUMNS",
     "Cell",
     "Estimate",
@@ -33,17 +55,30 @@ __all__ = [
     "PlotSpec",
     "Presentation",
     "Problem",
+    "Reading",
     "Results",
     "TableSpec",
+    "at_one_level",
     "check_below_cut",
+    "check_conditions",
     "check_factors",
     "check_selection",
     "collect",
+    "column_of",
+    "describe",
     "evaluate",
     "find_problems",
+    "for_users",
+    "holds",
+    "is_comparison",
     "join",
+    "outputs_of",
+    "quantile_factor",
+    "read_where",
+    "readings",
     "rejections",
     "rejects",
     "select_measures",
     "split",
+    "with_notes",
 ]

@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from mcsim.analysis.conditions import OUTPUT_PREFIX, holds
 from mcsim.analysis.results import Results, output_names
 from mcsim.config import (
     DESIGN,
@@ -134,6 +135,16 @@ class MethodResults:
                 value = self.parameter(self._keys[name], cell)
             else:
                 continue
-            if not matches(value, wanted):
+            if not holds(value, wanted):
                 return False
         return True
+
+    def on_outputs(self, conditions: Mapping[str, Any]) -> dict[str, Any]:
+        """The conditions that concern this method's outputs, by output."""
+        found = {}
+        for name, wanted in conditions.items():
+            output = name.removeprefix(OUTPUT_PREFIX)
+            is_taken = name in self.labels or name in self._keys or name in ("measure", "element")
+            if output in self.outputs and not is_taken:
+                found[output] = wanted
+        return found

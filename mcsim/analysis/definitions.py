@@ -1,19 +1,21 @@
 """A measure as a study or a caller asks for it: a function under a name, with options."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
 from mcsim.analysis.measures import BUILT_IN
-from mcsim.config import TARGET, as_list, checks, import_target, read_value
+from mcsim.analysis.of_tests import TAILS, rejection_frequency, wald_rejection
+from mcsim.config import TARGET, as_list, checks, import_target, is_number, read_value
 from mcsim.errors import InputError, unknown
 
 # A parameter such as null_pvalue gets that output from the cell where the null holds.
 NULL_PREFIX = "null_"
-COMMON_OPTIONS = ("truth", "against", "under_null", "complement")
+COMMON_OPTIONS = ("truth", "against", "relative_to", "under_null", "complement")
 
+_WALD_OPTIONS = ("null_value", "tail", "df")
 _BUILT_IN_PAPERS = "mcsim.designs."
 
 
@@ -25,40 +27,80 @@ class Measure:
     function: Callable[..., Any]
     options: Mapping[str, Any] = field(default_factory=dict)
 
+    @property
+    def first_step(self) -> Callable[..., Any] | None:
+        """What derives the function's arrays from the outputs, if it does not take those."""
+        return getattr(self.function, "first_step", None) if self.is_built_in else None
+
     @cached_property
     def parameters(self) -> Mapping[str, inspect.Parameter]:
-        """What the function takes."""
-        return inspect.signature(self.function).parameters
+        """What the function takes, with what its first step takes."""
+        if self.first_step is None:
+            return inspect.signature(self.function).parameters
+        return {**named_parameters(self.first_step), **named_parameters(self.function)}
 
-    @property
+    @cached_property
     def is_built_in(self) -> bool:
         """Whether the function is one of mcsim's."""
-        return self.function in BUILT_IN.values()
+        return self.function is wald_rejection or self.function in BUILT_IN.values()
 
     @property
-    def against(self) -> str | None:
-        """The method to take a paired difference from, if any."""
-        given = self.options.get("against")
+    def is_ratio(self) -> bool:
+        """Whether it is divided by another method's. A user's function may take the name itself."""
+        return self.options.get("relative_to") is not None and "relative_to" not in self.parameters
+
+    @property
+    def reference(self) -> str | None:
+        """The method to take a paired difference from, or to divide by, if any."""
+        given = self._reference
         if isinstance(given, Mapping):
             return str(given.get("method", ""))
-        return given
+        return None if given is None else str(given)
 
     @property
-    def against_labels(self) -> dict[str, Any]:
-        """The values that `against` picks along that method's dimensions."""
-        given = self.options.get("against")
-        if not isinstance(given, Mapping):
+    def reference_labels(self) -> dict[str, Any]:
+        """The values that are picked along that method's dimensions."""
+        if not isinstance(self._reference, Mapping):
             return {}
-        return {name: value for name, value in given.items() if name != "method"}
+        return {name: value for name, value in self._reference.items() if name != "method"}
+
+    @property
+    def _reference(self) -> Any:
+        return self.options.get("relative_to" if self.is_ratio else "against")
+
+    @cached_property
+    def _accepted(self) -> Mapping[str, inspect.Parameter]:
+        if self.function is not rejection_frequency:
+            return self.parameters
+        return {**Measure(self.name, wald_rejection).parameters, **self.parameters}
 
     def takes(self, option: str) -> bool:
         """Whether an option means something to this measure."""
-        return option in self.parameters or option in COMMON_OPTIONS
+        return option in self._accepted or option in COMMON_OPTIONS
+
+    def yields(self, option: str) -> bool:
+        """Whether an option applies only when it is given, and leaves its name to the user's own.
+
+        No output of that name fills it, and a user's parameter or measure has the first claim.
+        """
+        if option not in self._accepted:
+            return option == "relative_to"
+        return self.is_built_in and self._accepted[option].kind is inspect.Parameter.KEYWORD_ONLY
 
     def check_takes(self, options: Mapping[str, Any]) -> None:
         """Refuse an option that means nothing to this measure."""
-        valid = dict.fromkeys((*self.parameters, *COMMON_OPTIONS))
+        valid = dict.fromkeys((*self._accepted, *COMMON_OPTIONS))
         checks.known_keys(options, valid, f"measures.{self.name}")
+
+    def for_outputs(self, outputs: Collection[str]) -> Self:
+        """The form that suits a method: a rejection frequency may be that of a Wald test."""
+        asked = [name for name in _WALD_OPTIONS if self.options.get(name) is not None]
+        if self.function is not rejection_frequency or not asked:
+            return self
+        has_both = all(self.options.get(name, name) in outputs for name in ("estimate", "se"))
+        if has_both or "null_value" in asked:
+            return replace(self, function=wald_rejection)
+        return self
 
     def with_options(self, options: Mapping[str, Any]) -> Self:
         """The measure with further options, checked."""
@@ -72,7 +114,12 @@ class Measure:
                 if not isinstance(value, str):  # text names a parameter
                     checks.positive_number(f"{where}.{key}", value, below=1)
         checks.mapping(f"{where}.under_null", merged.get("under_null"))
-        return replace(self, options=merged)
+        changed = replace(self, options=merged)
+        if changed.is_ratio and merged.get("against") is not None:
+            raise InputError(f"{where} takes against or relative_to, but not both")
+        if self.is_built_in:
+            _check_built_in_options(merged, where)
+        return changed
 
     def check_has_truth(self, studys_truth: Any) -> None:
         """Refuse a measure that needs a true value, if neither it nor the study gives one."""
@@ -81,14 +128,39 @@ class Measure:
         if is_needed and self.options.get("truth", studys_truth) is None:
             raise InputError(f"the measure {self.name} needs truth, such as truth: design.mean")
 
+    def is_from_null_cell(self, parameter: str) -> bool:
+        """Whether a parameter gets an output of the cell where the null holds."""
+        return parameter.startswith(NULL_PREFIX) and not self.yields(parameter)
+
     def check_has_null(self) -> None:
         """Refuse a measure that compares with a null cell but is not told which."""
-        needs_null = any(name.startswith(NULL_PREFIX) for name in self.parameters)
+        needs_null = any(map(self.is_from_null_cell, self.parameters))
         if needs_null and not self.options.get("under_null"):
             raise InputError(
                 f"measures.{self.name} needs under_null, which picks the cells where the null "
                 "holds, such as under_null: {mean: 0}"
             )
+
+
+def named_parameters(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
+    """A function's parameters, less those that a first step fills by position."""
+    parameters = inspect.signature(function).parameters
+    return {
+        name: each for name, each in parameters.items() if each.kind is not each.POSITIONAL_ONLY
+    }
+
+
+def _check_built_in_options(options: Mapping[str, Any], where: str) -> None:
+    tail = options.get("tail")
+    if tail is not None and str(tail) not in TAILS:
+        raise unknown("tail", tail, TAILS, where)
+    for share in as_list(options.get("at")):
+        checks.positive_number(f"{where}.at", share, below=1)
+    if not isinstance(options.get("df"), str | None):  # text names an output or a parameter
+        checks.positive_number(f"{where}.df", options["df"])
+    null_value = options.get("null_value")
+    if not (isinstance(null_value, str | None) or is_number(null_value)):
+        raise InputError(f"{where}.null_value must be a number or a key, not {null_value!r}")
 
 
 def read_measures(given: Any, *, trusted: bool) -> dict[str, Measure | None]:

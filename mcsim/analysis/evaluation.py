@@ -5,24 +5,70 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 from traceback import extract_tb
 from typing import Any, TypeAlias
 
-import numpy as np
 import pandas as pd
 
-from mcsim.analysis.binding import Binding
 from mcsim.analysis.cells import Cell, Element, MethodResults
+from mcsim.analysis.conditions import OUTPUT_PREFIX, holds, is_comparison
 from mcsim.analysis.definitions import Measure
-from mcsim.analysis.measures import BUILT_IN, NotApplicableError
-from mcsim.analysis.presentation import MEASURE_COLUMNS, VALUE_COLUMNS, check_factors, column_of
+from mcsim.analysis.derived import NotApplicableError
+from mcsim.analysis.evaluator import Evaluator
+from mcsim.analysis.measures import BUILT_IN, QUARTILES, quantile
+from mcsim.analysis.of_tests import rejection_frequency
+from mcsim.analysis.presentation import (
+    ESTIMATE_COLUMN,
+    VALUE_COLUMNS,
+    check_factors,
+    column_of,
+    quantile_factor,
+)
 from mcsim.analysis.results import Results, output_names
-from mcsim.analysis.uncertainty import NO_ESTIMATE, Estimate, difference, estimate
-from mcsim.config import Label, as_list, identity, key_parameter, label_text, matches
+from mcsim.analysis.uncertainty import Estimate
+from mcsim.config import as_list, identity, key_parameter, label_text
 from mcsim.errors import InputError, unknown
+
+_USUAL_LEVEL = 0.05
+
+_Compute: TypeAlias = Callable[[Evaluator, Cell, Any, Element], Estimate]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One number that a measure gives: where it stands, and what computes it."""
+
+    evaluator: Evaluator
+    cell: Cell
+    level: Any
+    element: Element
+
+    @property
+    def method(self) -> str:
+        """The method that is measured."""
+        return self.evaluator.binding.results.method
+
+    def labels(self) -> dict[str, Any]:
+        """Its entries in a frame's columns of factors, but for a quantile's."""
+        binding = self.evaluator.binding
+        method = self.method
+        if binding.measure.reference is not None and not binding.measure.is_ratio:
+            method += f" - {binding.measure.reference}"
+        return {
+            "method": method,
+            **{column_of(dim): label for dim, label in self.cell.items()},
+            "measure": binding.measure.name,
+            "level": binding.level_in(self.cell, self.level),
+            "element": _element_label(self.element),
+        }
+
+    def compute(self, how: _Compute = Evaluator.at) -> Estimate:
+        """The number."""
+        with naming_measure(self.evaluator.binding.measure):
+            return how(self.evaluator, self.cell, self.level, self.element)
 
 
 def select_measures(results: Results, wanted: Any, options: Mapping[str, Any]) -> list[Measure]:
@@ -36,22 +82,36 @@ def select_measures(results: Results, wanted: Any, options: Mapping[str, Any]) -
         measures = list(filter(None, presentation.measures.values()))
     if not measures:
         measures = _usual_measures(results, options.get("truth", presentation.truth) is not None)
+    claimed: set[str] = set()
+    for measure in measures:
+        if not measure.is_built_in:
+            claimed.update(measure.parameters)
     unused = dict(options)
     selected = []
     for measure in measures:
-        own = {key: value for key, value in options.items() if measure.takes(key)}
-        selected.append(measure.with_options(own))
-        for key in own:
-            unused.pop(key, None)
+        own = {}
+        for key, value in options.items():
+            if measure.takes(key) and not (key in claimed and measure.yields(key)):
+                own[key] = value
+                unused.pop(key, None)
+        selected.append(_with_a_test(results, measure.with_options(own)))
     if measures:
         measures[0].check_takes(unused)
     return selected
 
 
+def at_one_level(results: Results, measure: Measure) -> Measure:
+    """A measure at 5%, or else at the study's first level, unless it has been given levels."""
+    if "level" not in measure.parameters or "level" in measure.options:
+        return measure
+    levels = results.presentation.levels
+    return measure.with_options({"level": _USUAL_LEVEL if _USUAL_LEVEL in levels else levels[0]})
+
+
 def evaluate(
     results: Results, measures: Sequence[Measure], where: Mapping[str, Any] | None = None
 ) -> pd.DataFrame:
-    """A row per method, cell and measure: its labels, value, standard error and count."""
+    """A row per method, cell and measure: its labels, value, standard error, count and estimate."""
     frame = _frame(results, measures, where or {}, Evaluator.at)
     return frame.astype({"value": float, "se": float, "count": int})
 
@@ -62,8 +122,32 @@ def collect(results: Results, measure: Measure, where: Mapping[str, Any] | None)
     return frame[frame["count"] > 0].drop(columns="measure")
 
 
+def for_users(frame: pd.DataFrame) -> pd.DataFrame:
+    """An evaluated frame as users get it, with a column `note` if there is anything to say."""
+    notes = []
+    for found in frame[ESTIMATE_COLUMN]:
+        counts = [f"Replications: {', '.join(found.counts)}."] if found.counts else []
+        notes.append(" ".join([*counts, *found.remarks]))
+    return with_notes(frame.drop(columns=ESTIMATE_COLUMN), notes)
+
+
+def with_notes(frame: pd.DataFrame, notes: Sequence[str]) -> pd.DataFrame:
+    """A frame with a last column of notes, unless they are all empty."""
+    if not any(notes):
+        return frame
+    return frame.assign(**{"note_" if "note" in frame else "note": notes})
+
+
+def outputs_of(results: Results) -> list[str]:
+    """What any method returned."""
+    names = []
+    for dataset in results.datasets.values():
+        names += output_names(dataset)
+    return list(dict.fromkeys(names))
+
+
 def check_selection(results: Results, where: Mapping[str, Any]) -> None:
-    """Refuse a caller's condition on a method or a dimension that no cell has."""
+    """Refuse a caller's condition on a method or a dimension that no cell meets."""
     labels: dict[str, list[Any]] = {"method": list(results.datasets)}
     for method in results.datasets:
         for dim, own in MethodResults(results, method).labels.items():
@@ -72,57 +156,53 @@ def check_selection(results: Results, where: Mapping[str, Any]) -> None:
         have = labels.get(key_parameter(key))
         if not have or identity(wanted) in have:  # a list may itself be a label
             continue
+        texts = dict.fromkeys(map(label_text, have))
         for value in wanted if isinstance(wanted, list | tuple) else [wanted]:
-            if not any(matches(label, value) for label in have):
-                raise unknown(key, value, dict.fromkeys(map(label_text, have)), "where")
+            if any(holds(label, value) for label in have):
+                continue
+            if is_comparison(value):
+                raise InputError(f"where: no {key} is {value}; it is one of {', '.join(texts)}")
+            raise unknown(key, value, texts, "where")
 
 
-class Evaluator:
-    """Computes a measure of one method, or its paired difference from another method."""
-
-    def __init__(self, results: Results, own: MethodResults, measure: Measure) -> None:
-        self.binding = Binding(results.presentation, own, measure)
-        self._other = None
-        self._other_labels = {}
-        if measure.against is not None:
-            other = MethodResults(results, measure.against)
-            self._other = Binding(results.presentation, other, measure)
-            self._other_labels = _fixed_labels(other, own, measure.against_labels)
-
-    def at(self, cell: Cell, level: Any, element: Element = ()) -> Estimate:
-        """The measure in one cell."""
-        complement = self.binding.measure.options.get("complement")
-        if self._other is not None:
-            found = self._difference(self._other, cell, level, element)
-            if complement:  # (1 - a) - (1 - b)
-                return replace(found, value=0.0 - found.value)
-            return found
-        arguments = self.binding.arguments(cell, level, element)
-        found = estimate(self.binding.on(arguments, arguments.valid), int(arguments.valid.sum()))
-        if complement:
-            return replace(found, value=1 - found.value)
-        return found
-
-    def unaveraged(self, cell: Cell, level: Any, element: Element) -> Estimate:
-        """What the function returns in one cell, as the value of an estimate."""
-        arguments = self.binding.arguments(cell, level, element)
-        with np.errstate(all="ignore"):
-            returned = self.binding.on(arguments, arguments.valid)(slice(None))
-        return Estimate(returned, np.nan, int(arguments.valid.sum()))
-
-    def _difference(self, other: Binding, cell: Cell, level: Any, element: Element) -> Estimate:
-        ours = self.binding.arguments(cell, level, element)
-        other_cell = {**cell, **self._other_labels}
-        if not other.results.has(other_cell):
-            return NO_ESTIMATE
-        theirs = other.arguments(other_cell, level, element)
-        length = min(len(ours.valid), len(theirs.valid))
-        in_both = ours.valid[:length] & theirs.valid[:length]
-        paired = difference(self.binding.on(ours, in_both), other.on(theirs, in_both))
-        return estimate(paired, int(in_both.sum()))
+def readings(results: Results, measure: Measure, where: Mapping[str, Any]) -> Iterator[Reading]:
+    """A measure's numbers for each method that it applies to, of which there must be one."""
+    outputs = outputs_of(results)
+    named = [*outputs, *(OUTPUT_PREFIX + output for output in outputs)]
+    check_factors(results.experiment, where, "where", named)
+    if not holds(measure.name, where.get("measure", measure.name)):
+        return
+    reasons = []
+    applied = False
+    for name in results.datasets:
+        method = MethodResults(results, name)
+        if name == measure.reference and not (measure.reference_labels or measure.is_ratio):
+            continue
+        if not method.outputs and "status" not in measure.parameters:
+            continue
+        try:
+            with naming_measure(measure):
+                found = list(_method_readings(results, method, measure, where))
+                # A first step finds only when it runs that the outputs do not suit it.
+                for first in found[:1]:
+                    first.evaluator.binding.arguments(first.cell, first.level, first.element)
+        except NotApplicableError as reason:
+            reasons.append(reason)
+            continue
+        applied = True
+        yield from found
+    if reasons and not applied:
+        raise reasons[0]
 
 
-_Compute: TypeAlias = Callable[[Evaluator, Cell, Any, Element], Estimate]
+def _with_a_test(results: Results, measure: Measure) -> Measure:
+    """Where no method has a p-value, a rejection frequency is that of the Wald test of 0."""
+    if measure.function is not rejection_frequency or {"pvalue", "null_value"} & {*measure.options}:
+        return measure
+    outputs = outputs_of(results)
+    if "pvalue" in outputs or measure.options.get("se", "se") not in outputs:
+        return measure
+    return measure.with_options({"null_value": 0.0})
 
 
 def _usual_measures(results: Results, has_truth: bool) -> list[Measure]:
@@ -152,94 +232,61 @@ def _usual_measures(results: Results, has_truth: bool) -> list[Measure]:
 
 
 def _frame(
-    results: Results, measures: Sequence[Measure], where: Mapping[str, Any], compute: _Compute
+    results: Results, measures: Sequence[Measure], where: Mapping[str, Any], how: _Compute
 ) -> pd.DataFrame:
-    check_factors(results.experiment, where, "where")
-    methods = [MethodResults(results, method) for method in results.datasets]
+    at = quantile_factor(results.experiment)
     rows: list[dict[str, Any]] = []
     for measure in measures:
-        rows.extend(_measure_rows(results, methods, measure, where, compute))
+        for reading in readings(results, measure, where):
+            found = reading.compute(how)
+            row = reading.labels()
+            if measure.function is quantile:
+                row[at] = reading.evaluator.binding.measure.options["at"]
+            row.update(value=found.value, se=found.se, count=found.count)
+            rows.append({**row, ESTIMATE_COLUMN: found})
     dims: list[str] = []
-    for method in methods:
-        dims += map(column_of, method.labels)
-    columns = ["method", *dict.fromkeys(dims), *MEASURE_COLUMNS, *VALUE_COLUMNS]
-    frame = pd.DataFrame(rows, columns=columns, dtype=object)
+    for method in results.datasets:
+        dims += map(column_of, MethodResults(results, method).labels)
+    optional = ["level", at, "element"]
+    columns = ["method", *dict.fromkeys(dims), "measure", *optional, *VALUE_COLUMNS]
+    frame = pd.DataFrame(rows, columns=[*columns, ESTIMATE_COLUMN], dtype=object)
     for name in columns:
         # A column with gaps keeps its labels as they are, where pandas would turn 100 into 100.0.
         if frame[name].notna().all():
             frame[name] = frame[name].infer_objects()
-    unused = [name for name in ("level", "element") if frame[name].isna().all()]
-    return frame.astype({"level": float}).drop(columns=unused)
+    unused = [name for name in optional if frame[name].isna().all()]
+    return frame.astype({"level": float, at: float}).drop(columns=unused)
 
 
-def _measure_rows(
-    results: Results,
-    methods: Sequence[MethodResults],
-    measure: Measure,
-    where: Mapping[str, Any],
-    compute: _Compute,
-) -> Iterator[dict[str, Any]]:
-    """A measure's rows for each method that it applies to, of which there must be one."""
-    if "level" in where and "level" in measure.parameters:
-        measure = measure.with_options({"level": where["level"]})
-    if not matches(measure.name, where.get("measure", measure.name)):
+def _method_readings(
+    results: Results, method: MethodResults, measure: Measure, where: Mapping[str, Any]
+) -> Iterator[Reading]:
+    if "level" in measure.parameters and "level" in where:
+        levels = measure.options.get("level", results.presentation.levels)
+        measure = measure.with_options({"level": _picked(levels, where["level"])})
+    variants = [measure]
+    if measure.function is quantile:
+        shares = as_list(measure.options.get("at", QUARTILES))
+        shares = _picked(shares, where.get(quantile_factor(results.experiment), shares))
+        variants = []
+        for share in as_list(measure.with_options({"at": shares}).options["at"]):
+            variants.append(replace(measure, options={**measure.options, "at": share}))
+    evaluators = [Evaluator(results, method, variant, where) for variant in variants]
+    if not evaluators:
         return
-    reasons = []
-    applied = False
-    for method in methods:
-        if method.method == measure.against and not measure.against_labels:
-            continue
-        if not method.outputs and "status" not in measure.parameters:
-            continue
-        try:
-            with _naming_measure(measure):
-                yield from _method_rows(Evaluator(results, method, measure), where, compute)
-            applied = True
-        except NotApplicableError as reason:
-            reasons.append(reason)
-    if reasons and not applied:
-        raise reasons[0]
-
-
-def _method_rows(
-    evaluator: Evaluator, where: Mapping[str, Any], compute: _Compute
-) -> Iterator[dict[str, Any]]:
-    binding = evaluator.binding
-    method = binding.results.method
-    if binding.measure.against is not None:
-        method += f" - {binding.measure.against}"
+    binding = evaluators[0].binding
     elements = [each for each in binding.elements if _is_wanted(each, where.get("element"))]
-    for cell in binding.results.begun_cells():
-        if not binding.results.meets(cell, where):
-            continue
-        labels = {column_of(dim): label for dim, label in cell.items()}
-        for level, element in product(binding.levels, elements):
-            found = compute(evaluator, cell, level, element)
-            yield {
-                "method": method,
-                **labels,
-                "measure": binding.measure.name,
-                "level": binding.level_in(cell, level),
-                "element": _element_label(element),
-                "value": found.value,
-                "se": found.se,
-                "count": found.count,
-            }
+    for cell in method.begun_cells():
+        if method.meets(cell, where):
+            for evaluator, level, element in product(evaluators, binding.levels, elements):
+                yield Reading(evaluator, cell, level, element)
 
 
-def _fixed_labels(
-    other: MethodResults, own: MethodResults, picked: Mapping[str, Any]
-) -> dict[str, Label]:
-    """Where the method to compare with stands, along dimensions that do not follow the cell."""
-    labels = other.require_labels(picked)
-    for dim in other.labels.keys() - own.labels.keys() - labels.keys():
-        if len(other.labels[dim]) > 1:
-            raise InputError(
-                f"{other.method} varies along {dim}, which {own.method} lacks; pick a value, "
-                f"as in against: {{method: {other.method}, {dim}: {other.labels[dim][0]}}}"
-            )
-        labels[dim] = other.labels[dim][0]
-    return labels
+def _picked(usual: Any, wanted: Any) -> Any:
+    """The levels or quantiles that a condition names, or those of the usual ones that meet it."""
+    if is_comparison(wanted):
+        return [each for each in as_list(usual) if holds(each, wanted)]
+    return wanted
 
 
 def _element_label(element: Element) -> int | str | None:
@@ -251,11 +298,11 @@ def _element_label(element: Element) -> int | str | None:
 
 
 def _is_wanted(element: Element, wanted: Any) -> bool:
-    return wanted is None or not element or matches(_element_label(element), wanted)
+    return wanted is None or not element or holds(_element_label(element), wanted)
 
 
 @contextmanager
-def _naming_measure(measure: Measure) -> Iterator[None]:
+def naming_measure(measure: Measure) -> Iterator[None]:
     """Name the measure in a mistake, and turn an error in a user's function into one."""
     try:
         yield

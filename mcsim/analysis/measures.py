@@ -3,6 +3,10 @@
 Each takes one cell's outputs by name, as arrays over the replications that have them all, and
 returns one of three things: a value per replication, whose mean is the measure; a pair of the
 measure and its standard error; or the measure alone, whose standard error is then bootstrapped.
+A keyword-only parameter is an option, which an output of the same name does not fill.
+
+This module has those of an estimator, and lists them all with those in `of_tests` and
+`of_intervals`.
 
 References
 ----------
@@ -11,61 +15,16 @@ Morris, White and Crowther (2019), Statistics in Medicine 38(11), for the names.
 
 import math
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtri
 
-from mcsim.errors import InputError
+from mcsim.analysis import of_intervals, of_tests
+from mcsim.analysis.derived import Array, Derived, Flags, NotApplicableError, derived_by
 from mcsim.outcome import FAILED
 
-Array: TypeAlias = NDArray[np.float64]
-Flags: TypeAlias = NDArray[np.bool_]
-
-
-class NotApplicableError(InputError):
-    """A method lacks the outputs that a measure needs."""
-
-
-def rejection_frequency(
-    pvalue: Array, level: float, pvalue_cut: Array | None = None, inclusive: bool = False
-) -> Flags:
-    """How often the p-value is below the level, or at most the level if `inclusive`."""
-    check_below_cut(level, pvalue_cut, inclusive=inclusive)
-    return rejects(pvalue, level, inclusive=inclusive)
-
-
-def exceedance_frequency(statistic: Array, critical_value: Array) -> Flags:
-    """How often the statistic is above the method's own critical value."""
-    return statistic > critical_value
-
-
-def size_corrected_power(
-    level: float,
-    pvalue: Array | None = None,
-    statistic: Array | None = None,
-    critical_value: Array | None = None,
-    null_pvalue: Array | None = None,
-    null_statistic: Array | None = None,
-    null_critical_value: Array | None = None,
-    null_pvalue_cut: Array | None = None,
-    only_oversized: bool = False,
-) -> float:
-    """Power once the test's threshold is moved so that its size under the null is the level.
-
-    The margin is statistic minus critical value, or else level minus p-value, or else the
-    statistic. With `only_oversized`, a conservative test is left as it is.
-    """
-    margin = _margin(level, pvalue, statistic, critical_value)
-    null = _margin(level, null_pvalue, null_statistic, null_critical_value)
-    rank = max(1, math.ceil(round((1 - level) * len(null), 9)))
-    threshold = np.partition(null, rank - 1)[rank - 1]
-    if only_oversized:
-        threshold = max(threshold, 0.0)
-    if null_pvalue_cut is not None and critical_value is None and null_pvalue_cut.min() < 1:
-        check_below_cut(level - threshold, null_pvalue_cut, inclusive=not only_oversized)
-    return np.count_nonzero(margin > threshold) / len(margin)
+QUARTILES = (0.25, 0.5, 0.75)
 
 
 def mean(estimate: Array) -> Array:
@@ -78,16 +37,44 @@ def bias(estimate: Array, truth: float) -> Array:
     return estimate - truth
 
 
-def median(estimate: Array) -> tuple[float, float]:
-    """The median of an output.
+def _scaled_errors(estimate: Array, truth: float) -> Derived:
+    if np.any(truth == 0):
+        return Derived([estimate * np.nan], ["There is no relative bias where the truth is 0."])
+    return Derived([(estimate - truth) / truth])
 
-    Its standard error is the slope of the quantile function, estimated between the order
-    statistics that bound a 95% interval, times the 1/(2 sqrt n) of a sample proportion.
-    """
-    spread = 0.5 / math.sqrt(len(estimate))
-    reach = min(0.5, 1.96 * spread)
-    low, middle, high = np.quantile(estimate, [0.5 - reach, 0.5, 0.5 + reach])
-    return float(middle), float((high - low) / (2 * reach) * spread)
+
+@derived_by(_scaled_errors)
+def relative_bias(scaled_error: Array, /) -> Array:
+    """The mean error as a share of the truth."""
+    return scaled_error
+
+
+def median(estimate: Array) -> tuple[float, float]:
+    """The median of an output."""
+    return _sample_quantile(estimate, 0.5)
+
+
+def _chosen_output(estimate: Array | None = None, *, of: Array | None = None) -> Derived:
+    values = estimate if of is None else of
+    if not isinstance(values, np.ndarray):
+        raise NotApplicableError("it needs the output estimate, or another one named by of")
+    return Derived([values])
+
+
+@derived_by(_chosen_output)
+def quantile(values: Array, /, *, at: float) -> tuple[float, float]:
+    """A quantile of an output. It has no standard error if under four replications lie beyond."""
+    value, se = _sample_quantile(values, at)
+    if min(at, 1 - at) * len(values) < 4:
+        se = math.nan
+    return value, se
+
+
+@derived_by(_chosen_output)
+def iqr(values: Array, /) -> float:
+    """The distance between the quartiles of an output."""
+    lower, upper = np.quantile(values, [0.25, 0.75])
+    return float(upper - lower)
 
 
 def median_bias(estimate: Array, truth: float) -> tuple[float, float]:
@@ -111,34 +98,23 @@ def model_se(se: Array) -> tuple[float, float]:
     return _root_of_mean(se**2)
 
 
+def se_ratio(estimate: Array, se: Array) -> tuple[float, float]:
+    """`model_se` over `empirical_se`, with its standard error by the delta method."""
+    reported = se**2
+    actual = (estimate - estimate.mean()) ** 2 * np.divide(len(se), len(se) - 1)
+    ratio = np.sqrt(reported.mean() / actual.mean())
+    influence = ratio / 2 * (reported / reported.mean() - actual / actual.mean())
+    return float(ratio), float(influence.std() / math.sqrt(len(se)))
+
+
+def mse(estimate: Array, truth: float) -> Array:
+    """The mean squared error."""
+    return (estimate - truth) ** 2
+
+
 def rmse(estimate: Array, truth: float) -> tuple[float, float]:
     """The root mean squared error."""
     return _root_of_mean((estimate - truth) ** 2)
-
-
-def coverage(
-    truth: float,
-    lower: Array | None = None,
-    upper: Array | None = None,
-    estimate: Array | None = None,
-    se: Array | None = None,
-    confidence: float | None = None,
-) -> Flags:
-    """How often the interval holds the truth: the method's own, or else the normal one."""
-    low, high = interval(lower, upper, estimate, se, confidence)
-    return (low <= truth) & (truth <= high)
-
-
-def interval_length(
-    lower: Array | None = None,
-    upper: Array | None = None,
-    estimate: Array | None = None,
-    se: Array | None = None,
-    confidence: float | None = None,
-) -> Array:
-    """The mean length of the interval that `coverage` uses."""
-    low, high = interval(lower, upper, estimate, se, confidence)
-    return high - low
 
 
 def failure_rate(status: NDArray[np.int8]) -> Flags:
@@ -149,72 +125,48 @@ def failure_rate(status: NDArray[np.int8]) -> Flags:
 BUILT_IN: dict[str, Callable[..., Any]] = {
     measure.__name__: measure
     for measure in (
-        rejection_frequency,
-        exceedance_frequency,
-        size_corrected_power,
+        of_tests.rejection_frequency,
+        of_tests.exceedance_frequency,
+        of_tests.size_corrected_power,
+        of_tests.warp_speed_rejection,
         mean,
         median,
+        quantile,
+        iqr,
         bias,
+        relative_bias,
         median_bias,
         empirical_se,
         model_se,
+        se_ratio,
+        mse,
         rmse,
         median_absolute_error,
-        coverage,
-        interval_length,
+        of_intervals.coverage,
+        of_intervals.bias_eliminated_coverage,
+        of_intervals.interval_length,
         failure_rate,
     )
 }
 
-
-def rejects(pvalue: Array, level: float, *, inclusive: bool) -> Flags:
-    """Whether a test rejects. Every rejection frequency, stored, shown or drawn, uses this."""
-    if inclusive:
-        return pvalue <= level
-    return pvalue < level
-
-
-def check_below_cut(level: float, cuts: Array | None, *, inclusive: bool = False) -> None:
-    """Refuse a level at which p-values that are only lower bounds would decide."""
-    if cuts is None:
-        return
-    cut = float(np.fmin.reduce(np.asarray(cuts), axis=None, initial=1.0))
-    if cut < 1 and (level > cut + 1e-12 or (inclusive and level > cut - 1e-12)):
-        raise InputError(
-            f"the level {level:g} cannot be answered: the method stopped counting draws once a "
-            f"p-value reached {cut:g}. Use a lower level, or run it without stopping early"
-        )
+# Those that are a share of the replications, although they do not return a flag for each.
+SHARES = (
+    of_tests.size_corrected_power,
+    of_tests.warp_speed_rejection,
+    of_intervals.bias_eliminated_coverage,
+)
 
 
-def interval(
-    lower: Array | None,
-    upper: Array | None,
-    estimate: Array | None,
-    se: Array | None,
-    share: float | None,
-) -> tuple[Array, Array]:
-    """The method's own interval, or else the normal one of the given confidence, or 95%."""
-    if lower is not None and upper is not None:
-        if share is not None:
-            raise InputError("the method returns its own interval, which confidence cannot change")
-        return lower, upper
-    if estimate is None or se is None:
-        raise NotApplicableError("it needs the outputs lower and upper, or estimate and se")
-    half_width = ndtri((1 + (share or 0.95)) / 2) * se
-    return estimate - half_width, estimate + half_width
+def _sample_quantile(values: Array, at: float) -> tuple[float, float]:
+    """A quantile and its standard error.
 
-
-def _margin(
-    level: float, pvalue: Array | None, statistic: Array | None, critical_value: Array | None
-) -> Array:
-    """How far each replication is past the test's own threshold; a test rejects where it is > 0."""
-    if statistic is not None and critical_value is not None:
-        return statistic - critical_value
-    if pvalue is not None:
-        return level - pvalue
-    if statistic is None:
-        raise NotApplicableError("it needs the output pvalue or statistic")
-    return statistic
+    That is the slope of the quantile function, estimated between the order statistics that bound a
+    95% interval, times the standard error of a sample proportion.
+    """
+    spread = math.sqrt(at * (1 - at) / len(values))
+    reach = min(at, 1 - at, 1.96 * spread)
+    low, middle, high = np.quantile(values, [at - reach, at, min(1.0, at + reach)])
+    return float(middle), float((high - low) / (2 * reach) * spread)
 
 
 def _root_of_mean(squares: Array) -> tuple[float, float]:

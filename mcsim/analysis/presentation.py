@@ -6,8 +6,10 @@ that a store keeps.
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
+from difflib import get_close_matches
 from typing import Any, Self
 
+from mcsim.analysis.conditions import OUTPUT_PREFIX, read_where
 from mcsim.analysis.definitions import Measure, read_measures
 from mcsim.analysis.measures import BUILT_IN
 from mcsim.config import as_list, checks, key_parameter, plain
@@ -17,6 +19,8 @@ from mcsim.experiment import Experiment
 # The columns that a frame of measures has besides the method and the grid's dimensions.
 MEASURE_COLUMNS = ("measure", "level", "element")
 VALUE_COLUMNS = ("value", "se", "count")
+# It holds each row's `Estimate`, under a name that no dimension can have.
+ESTIMATE_COLUMN = "__estimate"
 
 
 @dataclass(frozen=True)
@@ -40,7 +44,7 @@ class TableSpec:
                 changes[key] = as_list(changes[key])
         if "digits" in changes:
             changes["digits"] = checks.whole_number(f"{place}.digits", changes["digits"], 0)
-        changes["where"] = {**self.where, **checks.mapping(f"{place}.where", keys.get("where"))}
+        changes["where"] = {**self.where, **read_where(keys.get("where"), f"{place}.where")}
         return replace(self, **changes)
 
     @property
@@ -51,7 +55,8 @@ class TableSpec:
     def check(self, experiment: Experiment, place: str) -> None:
         """Refuse a factor that is unknown, or that stands twice."""
         nested = [*as_list(self.rows), *as_list(self.columns)]
-        check_factors(experiment, [*nested, *self.where], place)
+        check_factors(experiment, nested, place)
+        check_conditions(experiment, self.where, place)
         if len(set(nested)) < len(nested):
             raise InputError(f"{place}: a factor stands twice in rows and columns")
 
@@ -68,7 +73,7 @@ class PlotSpec:
         """The plot with other values for some keys. Conditions under `where` add to its own."""
         options = {**self.options, **keys}
         kind = options.pop("kind", self.kind)
-        where = checks.mapping(f"{place}.where", options.pop("where", None))
+        where = read_where(options.pop("where", None), f"{place}.where")
         return PlotSpec(kind, {**self.where, **where}, options)
 
 
@@ -115,6 +120,12 @@ class Presentation:
             record=plain(keys),
         )
 
+    @property
+    def precise(self) -> list[str]:
+        """The measures that the key `precision` names."""
+        precision = self.record.get("precision")
+        return list(precision) if isinstance(precision, Mapping) else []
+
     def check(self, experiment: Experiment) -> None:
         """Refuse a table or a plot that names an unknown factor or measure."""
         for name, table in self.tables.items():
@@ -127,7 +138,7 @@ class Presentation:
 
     def check_has_truth(self) -> None:
         """Refuse a measure, or a table's, that needs a true value if none is given."""
-        wanted = list(self.measures)
+        wanted = [*self.measures, *self.precise]
         for table in self.tables.values():
             wanted.extend(as_list(table.measures))
         for each in wanted:
@@ -161,11 +172,38 @@ def column_of(dim: str) -> str:
     return dim
 
 
-def check_factors(experiment: Experiment, names: Iterable[str], place: str) -> None:
-    """Refuse a name that is neither a dimension, a parameter nor a column of measures."""
-    factors = ["method", *(column_of(axis.name) for axis in experiment.axes), *MEASURE_COLUMNS]
+def quantile_factor(experiment: Experiment) -> str:
+    """The factor that says which quantile a number is: `at`, unless the study uses that name."""
+    names = [axis.name for axis in experiment.axes]
+    names += map(key_parameter, experiment.parameter_keys())
+    return "at_" if "at" in names else "at"
+
+
+def check_factors(
+    experiment: Experiment, names: Iterable[str], place: str, others: Sequence[str] = ()
+) -> None:
+    """Refuse a name that is no dimension, parameter or column of measures, nor among `others`."""
+    factors = _factors(experiment)
     keys = experiment.parameter_keys()
-    valid = [*factors, *keys, *map(key_parameter, keys)]
+    valid = [*factors, quantile_factor(experiment), *keys, *map(key_parameter, keys), *others]
     for name in names:
         if name not in valid:
-            raise unknown("dimension", name, factors, place)
+            raise unknown("dimension", name, [*factors, *_without_dots(others)], place)
+
+
+def check_conditions(experiment: Experiment, where: Mapping[str, Any], place: str) -> None:
+    """Refuse a misspelt factor under `where`. Any other name may be an output, not yet known."""
+    factors = _factors(experiment)
+    for name in map(str, where):
+        if not name.startswith(OUTPUT_PREFIX) and (
+            "." in name or get_close_matches(name.lower(), [*map(str.lower, factors)], cutoff=0.75)
+        ):
+            check_factors(experiment, [name], place)
+
+
+def _factors(experiment: Experiment) -> list[str]:
+    return ["method", *(column_of(axis.name) for axis in experiment.axes), *MEASURE_COLUMNS]
+
+
+def _without_dots(names: Iterable[str]) -> list[str]:
+    return [name for name in names if "." not in name]

@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from mcsim.analysis.results import Results
 from mcsim.config import label_text
 from mcsim.outcome import FAILED, PENDING, WARNED, succeeded
 
+_NEVER_NAN = ("pvalue", "estimate", "se", "statistic", "critical_value", "bootstrap_statistic")
 _NUMBER = re.compile(r"(?<![\w.])-?\d[\d.]*(e[-+]?\d+)?")
 
 
@@ -70,18 +72,28 @@ def _bad_outputs(method: str, dataset: xr.Dataset) -> Iterator[Problem]:
     """Values that no error or warning announced, but that change what the measures rest on."""
     status = dataset["status"]
     done = succeeded(status.to_numpy())
-    for name in ("pvalue", "estimate", "se"):
-        if name not in dataset:
+    for message, flags in _faults(dataset):
+        found = flags.reshape(*done.shape, -1).any(axis=-1) & done
+        if found.any():
+            first = _describe_place(status, np.unravel_index(found.argmax(), found.shape))
+            yield Problem(method, "output", message, int(found.sum()), int(done.sum()), first)
+
+
+def _faults(dataset: xr.Dataset) -> Iterator[tuple[str, NDArray[np.bool_]]]:
+    for name in _NEVER_NAN:
+        if name not in dataset.data_vars:
             continue
-        values = dataset[name].to_numpy().reshape(*done.shape, -1)
-        faults = {f"{name} is NaN, so measures leave the replication out": np.isnan(values)}
+        values = dataset[name].to_numpy()
+        yield f"{name} is NaN, so measures leave the replication out", np.isnan(values)
         if name == "pvalue":
-            faults["pvalue lies outside [0, 1]"] = (values < 0) | (values > 1)
-        for message, flags in faults.items():
-            found = flags.any(axis=-1) & done
-            if found.any():
-                first = _describe_place(status, np.unravel_index(found.argmax(), found.shape))
-                yield Problem(method, "output", message, int(found.sum()), int(done.sum()), first)
+            yield "pvalue lies outside [0, 1]", (values < 0) | (values > 1)
+        if name in ("estimate", "se"):
+            yield f"{name} is infinite", np.isinf(values)
+    if {"lower", "upper"} <= dataset.data_vars.keys():
+        lower, upper = dataset["lower"].to_numpy(), dataset["upper"].to_numpy()
+        if lower.shape == upper.shape:
+            message = "only one of lower and upper is NaN, so measures leave the replication out"
+            yield message, np.isnan(lower) != np.isnan(upper)
 
 
 def _describe_place(status: xr.DataArray, index: Iterable[Any]) -> str:

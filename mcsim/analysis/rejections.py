@@ -1,4 +1,4 @@
-"""Rejection frequencies as arrays, and the replications needed to know them precisely."""
+"""Rejection frequencies as arrays, which a store and a dataset hold beside the replications."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -6,18 +6,12 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
-from mcsim.analysis.measures import check_below_cut, rejects
+from mcsim.analysis.of_tests import check_below_cut, rejects
 from mcsim.analysis.presentation import Presentation
 from mcsim.analysis.results import Results
-from mcsim.errors import InputError
-from mcsim.experiment import Counts
 
 NEEDED_OUTPUTS = ("pvalue", "pvalue_cut")
-
-_LEAST_GROWTH = 1.1
-_MOST_GROWTH = 4
 
 
 def summarise(
@@ -42,33 +36,6 @@ def with_rejections(results: Results) -> Results:
 def check_levels(presentation: Presentation, cuts: Any) -> None:
     """Refuse a study's levels if a method stopped counting draws below one of them."""
     check_below_cut(max(presentation.levels), cuts, inclusive=presentation.inclusive)
-
-
-def next_round(
-    summaries: Mapping[str, xr.Dataset], counts: Counts, precision: float, cap: int
-) -> Counts:
-    """Each cell's replications for the next round; unchanged where they are enough.
-
-    A round looks only at the replications that earlier rounds asked for, so the counts do not
-    depend on what else a store holds.
-    """
-    if not summaries:
-        raise InputError("precision applies to rejection frequencies, but no method has a pvalue")
-    grown = dict(counts)
-    for method, summary in summaries.items():
-        grown[method] = _grow(counts[method], summary, precision, cap)
-    return grown
-
-
-def _grow(now: NDArray[np.int64], summary: xr.Dataset, precision: float, cap: int) -> Any:
-    count = summary["rejection_frequency_count"]
-    rate = summary["rejection_frequency"]
-    # Pulled towards one half, since a rate of 0 in a few replications is not known exactly.
-    cautious = (rate * count + 1) / (count + 2)
-    squared_se = (cautious * (1 - cautious) / count).fillna(0).to_numpy()
-    shortfall = squared_se.reshape(len(now), -1).max(axis=-1) / precision**2
-    grown = np.ceil(now * np.clip(shortfall, _LEAST_GROWTH, _MOST_GROWTH)).astype(np.int64)
-    return np.where(shortfall > 1, np.maximum(now, np.minimum(grown, cap)), now)
 
 
 def _rejection_arrays(dataset: xr.Dataset, presentation: Presentation) -> xr.Dataset:

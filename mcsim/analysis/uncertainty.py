@@ -1,13 +1,14 @@
 """From what a measure function returns to a value with its Monte Carlo standard error."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import ndtri
 
 from mcsim.errors import InputError
 
@@ -20,12 +21,59 @@ _LARGEST_RESAMPLE = 20_000
 
 @dataclass(frozen=True)
 class Estimate:
-    """A measure in one cell, and the number of replications that it rests on."""
+    """A measure in one cell, and the number of replications that it rests on.
+
+    Attributes
+    ----------
+    is_rate, is_share
+        Whether it is a binomial proportion, and whether it is any share of the replications.
+    out_of
+        The replications that were run, of which `count` could be used.
+    tallies, remarks
+        Counts to show beside it by a word, such as ``empty``, and sentences on what was assumed.
+    """
 
     value: float
     se: float
     count: int
     is_rate: bool = False
+    is_share: bool = False
+    out_of: int = 0
+    tallies: Mapping[str, int] = field(default_factory=dict)
+    remarks: tuple[str, ...] = ()
+
+    @property
+    def counts(self) -> list[str]:
+        """What there is to say of its replications, such as "950 of 1000" and "12 empty"."""
+        texts = []
+        if self.count < self.out_of:
+            texts.append(f"{self.count} of {self.out_of}")
+        for word, count in self.tallies.items():
+            texts.append(f"{count} {word}")
+        return texts
+
+    @property
+    def effective_count(self) -> float:
+        """For a share, the number of independent trials that would give its standard error."""
+        if 0 < self.value < 1 and self.se > 0:
+            return self.value * (1 - self.value) / self.se**2
+        return self.count
+
+    def interval(self, confidence: float = 0.95) -> tuple[float, float]:
+        """A Monte Carlo interval. That of a share is Wilson's, which has a width at 0 and 1 too.
+
+        Examples
+        --------
+        >>> round(Estimate(0.0, 0.0, 100, is_share=True).interval()[1], 3)
+        0.037
+        """
+        z = float(ndtri((1 + confidence) / 2))
+        if not self.is_share:
+            return self.value - z * self.se, self.value + z * self.se
+        pull = z**2 / self.effective_count
+        centre = (self.value + pull / 2) / (1 + pull)
+        reach = math.sqrt(pull * self.value * (1 - self.value) + pull**2 / 4) / (1 + pull)
+        return min(self.value, centre - reach), max(self.value, centre + reach)
 
 
 NO_ESTIMATE = Estimate(math.nan, math.nan, 0)
@@ -59,6 +107,25 @@ def difference(first: OnReplications, second: OnReplications) -> OnReplications:
     return paired
 
 
+def ratio(first: OnReplications, second: OnReplications, *, complement: bool) -> OnReplications:
+    """One measure over another on the same replications, or one less each if `complement`."""
+
+    def paired(index: Any) -> Any:
+        one, other = first(index), second(index)
+        are_means = isinstance(one, np.ndarray) and isinstance(other, np.ndarray)
+        if not are_means:
+            one, other = np.float64(_value(one)), np.float64(_value(other))
+        if complement:
+            one, other = 1.0 - one, 1.0 - other
+        if not are_means:
+            return one / other
+        value = one.mean() / other.mean()
+        influence = (one - value * other) / other.mean()  # the delta method
+        return value, influence.std() / math.sqrt(max(1, len(one) - 1))
+
+    return paired
+
+
 def _mean(values: NDArray[Any], count: int) -> Estimate:
     if values.shape != (count,):
         raise InputError(
@@ -67,10 +134,13 @@ def _mean(values: NDArray[Any], count: int) -> Estimate:
         )
     value = float(values.mean())
     if values.dtype == bool:
-        return Estimate(value, math.sqrt(value * (1 - value) / count), count, is_rate=True)
+        se = math.sqrt(value * (1 - value) / count)
+        return Estimate(value, se, count, is_rate=True, is_share=True)
     if count == 1:
         return Estimate(value, math.nan, count)
-    return Estimate(value, float(values.std(ddof=1)) / math.sqrt(count), count)
+    # An output such as `converged` is stored as 0 and 1.
+    is_share = 0 < value < 1 and bool(((values == 0) | (values == 1)).all())
+    return Estimate(value, float(values.std(ddof=1)) / math.sqrt(count), count, is_share=is_share)
 
 
 def _bootstrap(measure: OnReplications, count: int) -> float:

@@ -5,9 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from mcsim.analysis import VALUE_COLUMNS
+from mcsim.analysis import ESTIMATE_COLUMN, VALUE_COLUMNS
 from mcsim.config import as_list, key_parameter
 from mcsim.report.table import factor_text, heading
+
+NOT_FACTORS = (*VALUE_COLUMNS, ESTIMATE_COLUMN)
 
 
 def present_factors(frame: pd.DataFrame, names: Any) -> list[str]:
@@ -24,7 +26,7 @@ def varying_factors(frame: pd.DataFrame) -> list[str]:
     """The factors that have more than one label."""
     factors = []
     for name in frame.columns:
-        if name not in VALUE_COLUMNS and frame[name].nunique(dropna=False) > 1:
+        if name not in NOT_FACTORS and frame[name].nunique(dropna=False) > 1:
             factors.append(name)
     return factors
 
@@ -33,7 +35,7 @@ def describe_constants(frame: pd.DataFrame, shown: Sequence[str]) -> str:
     """The labels of the factors that are not shown otherwise, and so have one throughout."""
     parts = []
     for name in frame.columns:
-        if name in shown or name in VALUE_COLUMNS:
+        if name in shown or name in NOT_FACTORS:
             continue
         label = factor_text(frame[name].iloc[0])
         if name == "measure":

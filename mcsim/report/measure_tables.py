@@ -7,15 +7,15 @@ from typing import Any
 import pandas as pd
 
 from mcsim.analysis import (
-    VALUE_COLUMNS,
     Results,
     TableSpec,
     check_selection,
     evaluate,
+    for_users,
     select_measures,
 )
 from mcsim.errors import unknown
-from mcsim.report.factors import describe_constants, present_factors, varying_factors
+from mcsim.report.factors import NOT_FACTORS, describe_constants, present_factors, varying_factors
 from mcsim.report.formats import RENDERERS, frame_as_csv
 from mcsim.report.table import Entry, Table, pivot
 
@@ -37,7 +37,7 @@ def render_tables(
     check_selection(results, asked.where)
     if format == "csv" and name is None and not asked.has_layout:
         measures = select_measures(results, asked.measures, options or {})
-        return frame_as_csv(evaluate(results, measures, asked.where))
+        return frame_as_csv(for_users(evaluate(results, measures, asked.where)))
     tables = make_tables(results, name, keys or {}, options or {})
     if not tables:
         return "No finished replication is in these cells."
@@ -95,7 +95,7 @@ def _tables(
 
 
 def _parts_with_same_factors(frame: pd.DataFrame) -> list[pd.DataFrame]:
-    has_factor = frame.drop(columns=list(VALUE_COLUMNS)).notna()
+    has_factor = frame.drop(columns=list(NOT_FACTORS)).notna()
     patterns = pd.Series(map(tuple, has_factor.to_numpy()), frame.index)
     return [part for _, part in frame.groupby(patterns, sort=False)]
 

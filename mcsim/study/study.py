@@ -68,7 +68,7 @@ class Study(Sampling):
     variations: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     exclude: Sequence[Mapping[str, Any]] = ()
     replications: int = 1000
-    precision: float | None = None
+    precision: float | Mapping[str, float] | None = None
     max_replications: int = 100_000
     levels: Sequence[float] = (0.01, 0.05, 0.10)
     inclusive: bool = False
@@ -152,7 +152,12 @@ def _check_simple_keys(study: Study) -> None:
         replications=checks.whole_number("replications", study.replications, 1),
         max_replications=checks.whole_number("max_replications", study.max_replications, 1),
     )
-    if study.precision is not None:
+    if isinstance(study.precision, Mapping):
+        by_measure = {}
+        for name, value in study.precision.items():
+            by_measure[name] = checks.positive_number(f"precision.{name}", value)
+        _set(study, precision=by_measure or None)
+    elif study.precision is not None:
         _set(study, precision=checks.positive_number("precision", study.precision, 1))
 
 
@@ -184,6 +189,9 @@ def _read_presentation(study: Study) -> None:
         signature_of(study.signatures, study.truth, "truth")
     presentation = Presentation.read(keys_of(study), trusted=True)
     presentation.check(study.experiment)
+    with naming("precision"):
+        for name in presentation.precise:
+            presentation.measure(name).check_has_null()
     for name, plot in presentation.plots.items():
         check_plot(study.experiment, plot, f"plots.{name}")
     _set(study, presentation=presentation)

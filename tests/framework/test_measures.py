@@ -12,6 +12,7 @@ from mcsim.analysis import uncertainty
 from mcsim.analysis.measures import BUILT_IN
 
 STUDIES, REPLICATIONS = 150, 400
+NEED_OPTIONS = ("size_corrected_power", "failure_rate", "quantile")
 
 
 @mcsim.vectorised
@@ -25,6 +26,7 @@ def z_test(samples, rng, *, used=12):
     se = samples[:, :used].std(axis=1, ddof=1) / np.sqrt(used)
     statistic = estimate / se
     outputs = {"estimate": estimate, "se": se, "pvalue": stats.norm.sf(statistic)}
+    outputs["bootstrap_statistic"] = rng.standard_normal(len(samples))
     return outputs | {"statistic": statistic, "critical_value": np.ones(len(samples))}
 
 
@@ -55,7 +57,14 @@ def skewness(estimate):
 @pytest.mark.parametrize(
     ("measure", "options"),
     [
-        *((name, {}) for name in BUILT_IN if name not in ("size_corrected_power", "failure_rate")),
+        *((name, {}) for name in BUILT_IN if name not in NEED_OPTIONS),
+        *(("quantile", {"at": at}) for at in (0.05, 0.5, 0.9)),
+        ("coverage", {"df": 11}),
+        ("rejection_frequency", {"null_value": 0.1, "tail": "right", "df": 11}),
+        ("mse", {"relative_to": "most"}),
+        ("empirical_se", {"relative_to": "most"}),
+        ("rejection_frequency", {"relative_to": "most", "complement": True}),
+        ("size_corrected_power", {"under_null": {"mean": 0}, "tail": "both", "against": "most"}),
         ("failure_rate", {"where": {"method": "fragile", "mean": 0}}),
         ("size_corrected_power", {"under_null": {"mean": 0}}),
         ("rejection_frequency", {"against": "most"}),
@@ -97,9 +106,18 @@ def test_values_equal_their_definitions(repeated):
         "coverage": np.mean(abs(error) <= reach),
         "interval_length": 2 * reach.mean(),
         "failure_rate": 0,
+        "warp_speed_rejection": np.mean(
+            statistic > np.sort(alternative["bootstrap_statistic"])[359]
+        ),
+        "quantile": np.quantile(estimate, 0.2),
+        "iqr": stats.iqr(estimate),
+        "mse": np.mean(error**2),
+        "relative_bias": estimate.mean() / 0.3 - 1,
+        "se_ratio": np.sqrt(np.mean(se**2)) / estimate.std(ddof=1),
+        "bias_eliminated_coverage": np.mean(abs(estimate - estimate.mean()) <= reach),
     }
     where = {"method": "all", "mean": 0.3}
-    found = mcsim.measure(one, *BUILT_IN, where=where, under_null={"mean": 0})
+    found = mcsim.measure(one, *BUILT_IN, where=where, under_null={"mean": 0}, at=0.2)
     assert dict(zip(found["measure"], found["value"], strict=True)) == pytest.approx(expected)
 
 
@@ -200,10 +218,14 @@ def test_size_corrected_power_on_p_values_alone(
     # At 10%, 20 of the 200 p-values under the null may lie below the threshold.
     threshold = np.sort(null)[20] if is_corrected else 0.1
     assert (alternative == threshold).any()
+    expected = np.mean(alternative < threshold)
+    if is_corrected:
+        lacking = 20 - np.sum(null < threshold)
+        expected += np.mean(alternative == threshold) * lacking / np.sum(null == threshold)
 
     options = {"level": 0.1, "under_null": {"mean": 0}, "only_oversized": only_oversized}
     found = mcsim.measure(results, "size_corrected_power", where={"mean": 1}, **options)
-    assert found["value"].item() == pytest.approx(np.mean(alternative < threshold))
+    assert found["value"].item() == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(("truth", "covered"), [(0.9, 0), (1, 1), (2, 1), (4, 1), (4.1, 0)])
@@ -242,6 +264,13 @@ def test_confidence_is_refused_for_a_methods_own_interval() -> None:
         ("mean", {"against": "mots"}, "did you mean 'most'"),
         ("mean", {"where": {"meen": 0}}, "did you mean 'mean'"),
         ("rejection_frequency", {"level": 5}, "below 1"),
+        ("exceedance_frequency", {"tail": "lfet"}, "did you mean 'left'"),
+        ("quantile", {"at": 95}, "below 1"),
+        ("quantile", {"of": "estimat"}, "did you mean 'estimate'"),
+        ("coverage", {"df": 0}, "above 0"),
+        ("rmse", {"against": "most", "relative_to": "most"}, "not both"),
+        ("mean", {"where": "mean>1"}, "no mean is >1"),
+        ("mean", {"where": {"se": "small"}}, "an output is a number"),
         ("size_corrected_power", {}, "needs under_null"),
         ("size_corrected_power", {"under_null": {"mean": 1}}, "mean is one of 0, 0.3"),
         (lambda estimate: estimate[:3], {}, "one value per replication"),
