@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
@@ -13,6 +14,7 @@ from mcsim.analysis import (
     check_selection,
     evaluate,
     for_users,
+    format_of,
     join,
     read_where,
     rejections,
@@ -20,7 +22,7 @@ from mcsim.analysis import (
     split,
 )
 from mcsim.config import keyword_overrides, parse_overrides
-from mcsim.report import draw_plot, render_tables, save_figure
+from mcsim.report import draw_plot, render_tables, save_figure, save_text, show_with_pyplot
 from mcsim.study import StudySource
 
 if TYPE_CHECKING:
@@ -32,6 +34,7 @@ if TYPE_CHECKING:
 PathLike: TypeAlias = str | os.PathLike[str]
 ResultsLike: TypeAlias = xr.Dataset | PathLike
 MeasureLike: TypeAlias = str | Callable[..., Any]
+WhereLike: TypeAlias = Mapping[str, Any] | str | Sequence[str] | None
 
 
 def run(study: StudySource, *overrides: str, client: Any = None, **keys: Any) -> xr.Dataset:
@@ -54,9 +57,9 @@ def run(study: StudySource, *overrides: str, client: Any = None, **keys: Any) ->
         The study's cells, as `load` gives them. A dry run prints its forecast, and the dataset
         is empty.
     """
-    from mcsim.workflow.run import run_study
+    from mcsim.workflow.tables import run_and_write
 
-    _, results = run_study(study, parse_overrides(overrides) + keyword_overrides(keys), client)
+    _, results = run_and_write(study, parse_overrides(overrides) + keyword_overrides(keys), client)
     if isinstance(results, str):
         print(results)
         return xr.Dataset()
@@ -108,7 +111,7 @@ def reproduce(*words: str, client: Any = None, **keys: Any) -> dict[str, pd.Data
 def measure(
     results: ResultsLike,
     *measures: MeasureLike,
-    where: Mapping[str, Any] | None = None,
+    where: WhereLike = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Compute measures from stored replications; docs/measures.md lists them.
@@ -120,7 +123,8 @@ def measure(
     *measures
         Names, or functions of your own. None means the study's, or those that suit its outputs.
     where
-        Only the cells with these values, such as ``{"n": [30, 100]}``.
+        Only the cells with these values, such as ``{"n": [30, 100]}`` or ``"n>=50"``. A condition
+        on an output, such as ``"converged=1"``, picks replications.
     **options
         Such as ``truth="design.mean"``, ``level=0.2``, ``under_null={"mean": 0}`` or
         ``against="other_method"``.
@@ -129,7 +133,8 @@ def measure(
     -------
     pandas.DataFrame
         A row per method, cell and measure, with its ``value``, its Monte Carlo standard error
-        ``se``, and the ``count`` of replications that it rests on.
+        ``se``, and the ``count`` of replications that it rests on. If that is not all of them, or
+        if something was assumed, a column ``note`` says so.
     """
     read = _read(results)
     conditions = read_where(where)
@@ -143,18 +148,18 @@ def table(
     name: str | None = None,
     rows: Sequence[str] | None = None,
     columns: Sequence[str] | None = None,
-    where: Mapping[str, Any] | None = None,
+    where: WhereLike = None,
     format: Literal["text", "csv", "markdown", "latex"] = "text",
-    title: str | None = None,
-    digits: int | None = None,
+    title: str | Mapping[str, str] | None = None,
+    digits: int | Mapping[str, int] | None = None,
     with_se: bool | None = None,
     **options: Any,
 ) -> str:
-    """Lay out measures as a table.
+    """Lay out measures as a table. It is a string, which a notebook shows as a table.
 
     Parameters
     ----------
-    results, *measures, where, **options
+    results, *measures, where
         As in `measure`.
     name
         One of the tables that the study declares.
@@ -162,8 +167,22 @@ def table(
         The factors to nest, outermost first: dimensions, ``method``, ``measure`` and ``level``.
     with_se
         False leaves out the Monte Carlo standard errors.
+    **options
+        Those of the measures, and the other keys of a table: ``panels``, ``percent``,
+        ``note``, ``label``, ``tabular_only``, ``labels``, and ``file``, a path to write as well.
     """
-    keys = {
+    read = _read(results)
+    # A user's own measure keeps any option that it names.
+    selected = select_measures(read, measures, {})
+    more: dict[str, Any] = {}
+    for key in ("panels", "percent", "note", "label", "tabular_only", "labels", "file"):
+        if key in options and not any(each.takes(key) for each in selected):
+            more[key] = options.pop(key)
+    file = more.pop("file", None)
+    labels = read.presentation.labels.with_keys(more.pop("labels", None))
+    read = replace(read, presentation=replace(read.presentation, labels=labels))
+    keys: dict[str, Any] = {
+        **more,
         "measures": measures or None,
         "rows": rows,
         "columns": columns,
@@ -172,7 +191,9 @@ def table(
         "digits": digits,
         "with_se": with_se,
     }
-    return render_tables(_read(results), format, name, keys, options)
+    if file is not None:
+        save_text(render_tables(read, format_of(Path(file)), name, keys, options), Path(file))
+    return render_tables(read, format, name, keys, options)
 
 
 def plot(results: ResultsLike, kind: str, file: PathLike | None = None, **options: Any) -> "Figure":
@@ -186,7 +207,9 @@ def plot(results: ResultsLike, kind: str, file: PathLike | None = None, **option
         One of the study's own plots, or a kind such as ``"power"``. The kind ``"published"``
         takes the path of a CSV file that `reproduce` wrote.
     file
-        A .png, .pdf or .svg file to write as well.
+        A .png, .pdf or .svg file to write as well. Without one, ``plt.show()`` shows the figure.
+    **options
+        Those of the kind, and ``ax``, ``title``, ``xlabel``, ``xlim``, ``xscale`` and the like.
     """
     from mcsim.workflow.plot import plot_file
 
@@ -196,6 +219,8 @@ def plot(results: ResultsLike, kind: str, file: PathLike | None = None, **option
         figure = draw_plot(split(results), kind, options)
     if file is not None:
         save_figure(figure, Path(file))
+    elif options.get("ax") is None:
+        show_with_pyplot(figure)
     return figure
 
 

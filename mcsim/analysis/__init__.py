@@ -8,7 +8,7 @@ the plain functions in `measures`.
 from mcsim.analysis import rejections
 from mcsim.analysis.cells import Cell, MethodResults
 from mcsim.analysis.conditions import describe, holds, is_comparison, read_where
-from mcsim.analysis.definitions import Measure
+from mcsim.analysis.definitions import Measure, ideal_value
 from mcsim.analysis.evaluation import (
     Reading,
     at_one_level,
@@ -23,15 +23,13 @@ from mcsim.analysis.evaluation import (
 )
 from mcsim.analysis.evaluator import Evaluator
 from mcsim.analysis.joined import join, split
+from mcsim.analysis.labels import Labels, Wording
 from mcsim.analysis.measures import BUILT_IN
-from mcsim.analysis.of_intervals import USUAL_CONFIDENCE
 from mcsim.analysis.of_tests import check_below_cut, rejects
 from mcsim.analysis.presentation import (
     ESTIMATE_COLUMN,
     VALUE_COLUMNS,
-    PlotSpec,
     Presentation,
-    TableSpec,
     check_conditions,
     check_factors,
     column_of,
@@ -39,17 +37,18 @@ from mcsim.analysis.presentation import (
 )
 from mcsim.analysis.problems import Problem, find_problems
 from mcsim.analysis.results import Results
+from mcsim.analysis.specs import PlotSpec, TableSpec, format_of
 from mcsim.analysis.uncertainty import NO_ESTIMATE, Estimate
 
 __all__ = [
     "BUILT_IN",
     "ESTIMATE_COLUMN",
     "NO_ESTIMATE",
-    "USUAL_CONFIDENCE",
     "VALUE_COLUMNS",
     "Cell",
     "Estimate",
     "Evaluator",
+    "Labels",
     "Measure",
     "MethodResults",
     "PlotSpec",
@@ -58,6 +57,7 @@ __all__ = [
     "Reading",
     "Results",
     "TableSpec",
+    "Wording",
     "at_one_level",
     "check_below_cut",
     "check_conditions",
@@ -69,7 +69,9 @@ __all__ = [
     "evaluate",
     "find_problems",
     "for_users",
+    "format_of",
     "holds",
+    "ideal_value",
     "is_comparison",
     "join",
     "outputs_of",

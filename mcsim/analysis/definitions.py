@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, Self
 
 from mcsim.analysis.measures import BUILT_IN
+from mcsim.analysis.of_intervals import USUAL_CONFIDENCE
 from mcsim.analysis.of_tests import TAILS, rejection_frequency, wald_rejection
 from mcsim.config import TARGET, as_list, checks, import_target, is_number, read_value
 from mcsim.errors import InputError, unknown
@@ -140,6 +141,17 @@ class Measure:
                 f"measures.{self.name} needs under_null, which picks the cells where the null "
                 "holds, such as under_null: {mean: 0}"
             )
+
+
+def ideal_value(measure: Measure) -> float | None:
+    """The value that a measure is read against, such as 0.95 for coverage, if it has one."""
+    if measure.reference is not None:
+        return 1.0 if measure.is_ratio else None
+    kind = measure.function.__name__ if measure.is_built_in else ""
+    confidence = measure.options.get("confidence") or USUAL_CONFIDENCE
+    if kind in ("coverage", "bias_eliminated_coverage") and is_number(confidence):
+        return float(1 - confidence if measure.options.get("complement") else confidence)
+    return {"bias": 0.0, "relative_bias": 0.0, "median_bias": 0.0, "se_ratio": 1.0}.get(kind)
 
 
 def named_parameters(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:

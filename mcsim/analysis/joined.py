@@ -58,11 +58,27 @@ def split(joined: xr.Dataset) -> Results:
     whole = joined.expand_dims([name for name in joined.coords if joined[name].ndim == 0])
     if "method" not in whole.dims:
         raise InputError("the results have lost their method; select without drop=True")
+    _check_not_renamed(whole, experiment)
     datasets = {}
     for position, method in enumerate(whole["method"].to_numpy().tolist()):
         part = whole.isel(method=position)
         datasets[method] = _own_part(part, Grid(experiment, method), shapes[method])
     return Results(experiment, presentation, datasets)
+
+
+def _check_not_renamed(joined: xr.Dataset, experiment: Experiment) -> None:
+    known: dict[str, list[Any]] = {"method": list(experiment.methods)}
+    for axis in experiment.axes:
+        known.setdefault(axis.name, []).extend([*axis.labels, *map(label_text, axis.labels)])
+    for dim, labels in known.items():
+        if dim not in joined.coords:
+            continue
+        for label in set(joined[dim].to_numpy().tolist()).difference(labels):
+            if label == label:  # a NaN equals nothing
+                raise InputError(
+                    f"the study has no {dim} {label!r}. To show other names, leave the results as "
+                    f"they are and give labels, as in labels={{{labels[0]!r}: {label!r}}}"
+                )
 
 
 def _stack(methods: Sequence[str], given: Sequence[xr.Dataset]) -> xr.Dataset:

@@ -192,12 +192,15 @@ def _margins(
     if tail is not None:
         return by_tail[tail], []
     if pvalues is not None:
-        agreements = {name: _agreement(margins, pvalues) for name, margins in by_tail.items()}
-        best = max(agreements, key=agreements.__getitem__)
-        if agreements[best] >= _LEAST_AGREEMENT:
-            return by_tail[best], []
-        if not math.isnan(agreements[best]):
-            return None, []
+        # Far from a critical value that varies, margins need not order as p-values do.
+        judge = _agreement if critical_values is None else _separation
+        agreements = {}
+        for name, margins in by_tail.items():
+            if not math.isnan(agreement := judge(margins, pvalues)):
+                agreements[name] = agreement
+        if agreements:
+            best = max(agreements, key=agreements.__getitem__)
+            return by_tail[best] if agreements[best] >= _LEAST_AGREEMENT else None, []
     if critical_values is not None and not (critical_values >= 0).any():
         margins = by_tail["right"][1]
         if np.count_nonzero(margins > 0) > np.count_nonzero(margins < 0):
@@ -219,6 +222,18 @@ def _agreement(margins: Array, pvalues: Array) -> float:
         if by_pvalue.any():
             return float(_mid_ranks(margins[cells][known]) @ by_pvalue / (by_pvalue @ by_pvalue))
     return math.nan
+
+
+def _separation(margins: Array, pvalues: Array) -> float:
+    """Somers' D of the p-values on the decisions: 1 if every rejection has a smaller p-value.
+
+    It is NaN unless some margins are above 0 and some are not.
+    """
+    known = ~np.isnan(margins + pvalues)
+    rejected = margins[known] > 0
+    if rejected.all() or not rejected.any():
+        return math.nan
+    return float(2 * _mid_ranks(-pvalues[known])[rejected].mean() / np.count_nonzero(~rejected))
 
 
 def _mid_ranks(values: Array) -> Array:

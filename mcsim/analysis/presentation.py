@@ -5,13 +5,15 @@ that a store keeps.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Any, Self
 
-from mcsim.analysis.conditions import OUTPUT_PREFIX, read_where
+from mcsim.analysis.conditions import OUTPUT_PREFIX
 from mcsim.analysis.definitions import Measure, read_measures
+from mcsim.analysis.labels import Labels
 from mcsim.analysis.measures import BUILT_IN
+from mcsim.analysis.specs import PlotSpec, TableSpec
 from mcsim.config import as_list, checks, key_parameter, plain
 from mcsim.errors import InputError, unknown
 from mcsim.experiment import Experiment
@@ -21,60 +23,6 @@ MEASURE_COLUMNS = ("measure", "level", "element")
 VALUE_COLUMNS = ("value", "se", "count")
 # It holds each row's `Estimate`, under a name that no dimension can have.
 ESTIMATE_COLUMN = "__estimate"
-
-
-@dataclass(frozen=True)
-class TableSpec:
-    """What a table shows and how it is laid out; docs/output.md describes each key."""
-
-    title: str | None = None
-    measures: Sequence[Any] | None = None
-    rows: Sequence[str] | None = None
-    columns: Sequence[str] | None = None
-    where: Mapping[str, Any] = field(default_factory=dict)
-    digits: int | None = None
-    with_se: bool = True
-
-    def with_keys(self, keys: Mapping[str, Any], place: str) -> Self:
-        """The table with other values for some keys. Conditions under `where` add to its own."""
-        checks.known_keys(keys, [each.name for each in fields(self)], place)
-        changes = {key: value for key, value in keys.items() if value is not None}
-        for key in ("measures", "rows", "columns"):
-            if key in changes:
-                changes[key] = as_list(changes[key])
-        if "digits" in changes:
-            changes["digits"] = checks.whole_number(f"{place}.digits", changes["digits"], 0)
-        changes["where"] = {**self.where, **read_where(keys.get("where"), f"{place}.where")}
-        return replace(self, **changes)
-
-    @property
-    def has_layout(self) -> bool:
-        """Whether it says which factors go in the rows or in the columns."""
-        return self.rows is not None or self.columns is not None
-
-    def check(self, experiment: Experiment, place: str) -> None:
-        """Refuse a factor that is unknown, or that stands twice."""
-        nested = [*as_list(self.rows), *as_list(self.columns)]
-        check_factors(experiment, nested, place)
-        check_conditions(experiment, self.where, place)
-        if len(set(nested)) < len(nested):
-            raise InputError(f"{place}: a factor stands twice in rows and columns")
-
-
-@dataclass(frozen=True)
-class PlotSpec:
-    """A kind of plot, the cells that it shows, and the options that this kind takes."""
-
-    kind: str
-    where: Mapping[str, Any] = field(default_factory=dict)
-    options: Mapping[str, Any] = field(default_factory=dict)
-
-    def with_keys(self, keys: Mapping[str, Any], place: str) -> "PlotSpec":
-        """The plot with other values for some keys. Conditions under `where` add to its own."""
-        options = {**self.options, **keys}
-        kind = options.pop("kind", self.kind)
-        where = read_where(options.pop("where", None), f"{place}.where")
-        return PlotSpec(kind, {**self.where, **where}, options)
 
 
 @dataclass(frozen=True)
@@ -96,6 +44,7 @@ class Presentation:
     measures: Mapping[str, Measure | None]
     tables: Mapping[str, TableSpec]
     plots: Mapping[str, PlotSpec]
+    labels: Labels
     record: Mapping[str, Any]
 
     @classmethod
@@ -117,6 +66,7 @@ class Presentation:
             measures=read_measures(keys["measures"], trusted=trusted),
             tables=tables,
             plots=plots,
+            labels=Labels().with_keys(keys.get("labels")),
             record=plain(keys),
         )
 
@@ -129,12 +79,27 @@ class Presentation:
     def check(self, experiment: Experiment) -> None:
         """Refuse a table or a plot that names an unknown factor or measure."""
         for name, table in self.tables.items():
-            table.check(experiment, f"tables.{name}")
+            self.check_table(table, experiment, f"tables.{name}")
             for wanted in as_list(table.measures):
                 self.measure(wanted).check_has_null()
+        files = [table.file for table in self.tables.values() if table.file]
+        if len(set(files)) < len(files):
+            raise InputError("tables: two of them name the same file")
         for plot in self.plots.values():
             for wanted in as_list(plot.options.get("measure")):
                 self.measure(wanted)
+
+    def check_table(self, table: TableSpec, experiment: Experiment, place: str) -> None:
+        """Refuse a factor that is unknown or stands twice, and a format of an unknown measure."""
+        check_factors(experiment, table.placed, place)
+        check_conditions(experiment, table.where, place)
+        if len(set(table.placed)) < len(table.placed):
+            raise InputError(f"{place}: a factor stands twice in rows and columns")
+        known = [*self.measures, *BUILT_IN]
+        known += [self.measure(each).name for each in as_list(table.measures) if callable(each)]
+        for name in table.formatted:
+            if name not in known and not str(name).startswith("mean "):  # that of any output
+                raise unknown("measure", name, known, place)
 
     def check_has_truth(self) -> None:
         """Refuse a measure, or a table's, that needs a true value if none is given."""
@@ -153,12 +118,18 @@ class Presentation:
             if measure is None:
                 raise InputError(
                     f"the measure {wanted!r} is a function of your own, and opening a store runs "
-                    "no code; run the study again to see it, or pass the function to mcsim.measure"
+                    "no code; mcsim run shows it in any --format, computing nothing again, and "
+                    "mcsim.measure and mcsim.table take the function"
                 )
             return measure
         if wanted not in BUILT_IN:
             raise unknown("measure", wanted, {**self.measures, **BUILT_IN})
         return Measure(wanted, BUILT_IN[wanted])
+
+    @property
+    def not_imported(self) -> list[str]:
+        """The user's own measures, if this was read from a store."""
+        return [name for name, measure in self.measures.items() if measure is None]
 
     def can_compute(self, table: TableSpec) -> bool:
         """Whether all of a table's measures are at hand."""

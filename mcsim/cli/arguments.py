@@ -72,21 +72,30 @@ def _reproduce(parser: argparse.ArgumentParser) -> None:
         metavar="PAPER[/TABLE] | key=value",
         help="papers or tables as mcsim list names them; none means all",
     )
+    _format(parser)
 
 
 def _run(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("study", metavar="STUDY", help="a built-in study's name, or a YAML file")
     parser.add_argument("overrides", nargs="*", default=[], metavar="key=value")
+    _format(parser)
+    parser.add_argument("--table", metavar="NAME", help="show only this one of the study's tables")
 
 
 def _show(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("store", metavar="STORE", help="such as results/study.zarr")
     _options(parser, "options of the measures, such as level=0.2 or truth=design.mean")
-    parser.add_argument("--format", default="text", help="text (default), csv, markdown or latex")
+    _format(parser)
     parser.add_argument("--table", metavar="NAME", help="one of the study's own tables")
     parser.add_argument("--measures", metavar="A,B", help="such as bias,rmse,coverage")
     parser.add_argument("--rows", metavar="A,B", help="factors to nest in the rows")
     parser.add_argument("--columns", metavar="A,B", help="factors to nest in the columns")
+    parser.add_argument("--panels", metavar="A,B", help="factors that head panels of rows")
+    parser.add_argument("--percent", metavar="A,B", help="measures to show as percentages")
+    parser.add_argument("--title", metavar="TEXT", help="the caption")
+    parser.add_argument("--note", metavar="TEXT", help="a note below the table")
+    parser.add_argument("--label", metavar="NAME", help="for LaTeX's \\ref, such as tab:main")
+    parser.add_argument("--tabular-only", action="store_true", help="LaTeX without the float")
     parser.add_argument("--digits", type=int, metavar="N", help="decimals")
     parser.add_argument("--no-se", action="store_true", help="leave out the standard errors")
 
@@ -167,12 +176,17 @@ def _fetch(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _format(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--format", help="text (default), csv, markdown or latex")
+
+
 def _options(parser: argparse.ArgumentParser, help: str) -> None:
     parser.add_argument("keys", nargs="*", default=[], metavar="key=value", help=help)
     parser.add_argument(
         "--where",
         action="append",
         default=[],
-        metavar="FACTOR=A,B",
-        help="only the cells with these values; may be repeated",
+        metavar="CONDITION",
+        help="only these cells or replications, such as n=30,100, 'n>=50' or converged=1; may be "
+        "repeated",
     )

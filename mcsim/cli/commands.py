@@ -31,29 +31,40 @@ def listing(title: str, files: Mapping[str, Path]) -> str:
 
 def reproduce(arguments: Namespace) -> None:
     """Run papers' simulations, and compare with their published tables."""
-    from mcsim.report import as_text
+    from mcsim.report import frame_as_csv, renderer
     from mcsim.workflow.reproduce import reproduce_tables
 
+    format = arguments.format or "text"
+    render = renderer(format)
     with closing(reproduce_tables(arguments.words)) as outputs:
         for output in outputs:
-            if not isinstance(output, str):
-                output = as_text(output.table())
-            print(output, end="\n\n", flush=True)
+            if isinstance(output, str):
+                text = output
+            elif format == "csv":
+                text = frame_as_csv(output.frame)
+            else:
+                text = render(output.table())
+            print(text, end="\n\n", flush=True)
 
 
 def run(arguments: Namespace) -> None:
     """Run a study, store every replication, and show its tables."""
     from mcsim.config import parse_overrides
-    from mcsim.report import render_tables
+    from mcsim.report import render_tables, render_unasked, renderer
     from mcsim.study import within
-    from mcsim.workflow.run import run_study
+    from mcsim.workflow.tables import run_and_write
 
-    study, results = run_study(arguments.study, parse_overrides(arguments.overrides))
+    format = arguments.format or "text"
+    renderer(format)  # a misspelt one is refused before any work
+    study, results = run_and_write(arguments.study, parse_overrides(arguments.overrides))
     if isinstance(results, str):
         print(results)
         return
     with within(study):
-        print(render_tables(results, "text"))
+        if arguments.format or arguments.table:
+            print(render_tables(results, format, arguments.table))
+        else:
+            print(render_unasked(results))
 
 
 def show(arguments: Namespace) -> None:
@@ -67,26 +78,39 @@ def show(arguments: Namespace) -> None:
         "measures": _names(arguments.measures),
         "rows": _names(arguments.rows),
         "columns": _names(arguments.columns),
-        "where": _keywords(arguments.where),
+        "panels": _names(arguments.panels),
+        "percent": _names(arguments.percent),
+        "where": arguments.where,
         "digits": arguments.digits,
+        "title": arguments.title,
+        "note": arguments.note,
+        "label": arguments.label,
     }
     if arguments.no_se:
         keys["with_se"] = False
-    print(
-        render_tables(results, arguments.format, arguments.table, keys, _keywords(arguments.keys))
-    )
-    report_problems(results, Progress(enabled=True))
+    if arguments.tabular_only:
+        keys["tabular_only"] = True
+    format = arguments.format or "text"
+    print(render_tables(results, format, arguments.table, keys, _keywords(arguments.keys)))
+    progress = Progress(enabled=True)
+    own = results.presentation.not_imported
+    if own and not (arguments.measures or arguments.table):
+        progress.note(
+            f"Left out: {', '.join(own)}. Opening a store runs no code of yours; mcsim run shows "
+            "your own measures in any --format, computing nothing again."
+        )
+    report_problems(results, progress)
 
 
 def plot(arguments: Namespace) -> None:
-    """Draw power curves, size plots, heat maps and more from a store."""
+    """Draw power curves, densities, heat maps and more from a store."""
     from mcsim.report import save_figure
     from mcsim.workflow.plot import plot_file
 
     store = Path(arguments.store)
     spec = _keywords(arguments.keys)
     if arguments.where:
-        spec["where"] = _keywords(arguments.where)
+        spec["where"] = arguments.where
     figure = plot_file(store, arguments.plot, spec)
     file = Path(arguments.output or store.with_name(f"{store.stem}_{arguments.plot}.png"))
     save_figure(figure, file)

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,11 +11,12 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
+from mcsim.analysis import Labels
 from mcsim.errors import InputError
 from mcsim.findings import Curve
 from mcsim.papers.compare import LARGEST_AGREEING_Z, agreement
 from mcsim.papers.definition import DataTable, Paper, SimulatedTable
-from mcsim.papers.published import AGREES, DIFFERS, RESULT_COLUMNS
+from mcsim.papers.published import AGREES, DIFFERS, NOT_SCORED, RESULT_COLUMNS
 from mcsim.report import (
     COLOURS,
     GUIDE,
@@ -23,7 +25,6 @@ from mcsim.report import (
     PlotRequest,
     Table,
     frame_as_csv,
-    legend,
     legend_line,
     number_text,
     pivot,
@@ -34,6 +35,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _LAYOUTS = "tables.json"
+_NOT_SCORED_SIGN = "\N{DAGGER}"
+_TABLE_NAME = re.compile(r"table[ _]?([A-Z]?[\d.]+[a-z]?)(?:_(.+))?", re.IGNORECASE)
 _MARKS: dict[str, dict[str, Any]] = {
     AGREES: {"marker": "o", "color": COLOURS[0], "markerfacecolor": "none", "markersize": 4},
     DIFFERS: {"marker": "x", "color": COLOURS[1], "markersize": 5},
@@ -62,13 +65,15 @@ class ComparedTable:
         cls, paper: Paper, table: SimulatedTable | DataTable, frame: pd.DataFrame, **more: Any
     ) -> Self:
         """A paper's table with our numbers. `more` adds to the layout that the paper gives it."""
-        layout = {
+        layout: dict[str, Any] = {
             "title": table.title,
             "rows": table.rows,
             "columns": table.columns,
             "notes": table.notes,
             "citation": paper.citation,
         }
+        if paper.labels:
+            layout["labels"] = paper.labels
         return cls(paper.name, table.name, frame, layout | more)
 
     def save(self, out: Path) -> None:
@@ -104,7 +109,17 @@ class ComparedTable:
                     found = replace(found, paper=file.parent.relative_to(folder).as_posix())
                 yield found
 
-    def table(self) -> Table:
+    @property
+    def heading(self) -> str:
+        """The table's name as the paper would print it, and its title."""
+        name = self.name.replace("_", " ").capitalize()
+        if numbered := _TABLE_NAME.fullmatch(self.name):
+            name = f"Table {numbered[1]}"
+            if numbered[2]:
+                name += f", {numbered[2].replace('_', ' ')}"
+        return ": ".join(filter(None, (name, self.layout["title"])))
+
+    def table(self, *, with_se: bool = False) -> Table:
         """The table in the paper's layout, with our number beside each published one."""
         frame = self.frame
         rows = list(self.layout["rows"])
@@ -114,22 +129,27 @@ class ComparedTable:
         for factor in frame.columns:
             if factor not in RESULT_COLUMNS and _tells_rows_apart(frame, rows + columns, factor):
                 rows.append(factor)
-        notes = [self.layout.get("legend") or _legend(frame)]
-        notes += _agreement_lines(frame)
-        notes += self.layout["notes"]
+        legend = self.layout.get("legend") or _legend(frame)
+        with_se = with_se and frame["se"].notna().any()
+        if with_se:
+            legend += " Our Monte Carlo standard errors are in parentheses."
+        if ((frame["verdict"] == NOT_SCORED) & (frame["published"] != "")).any():
+            legend += f" {_NOT_SCORED_SIGN} is not scored."
+        notes = [legend, *_agreement_lines(frame), *self.layout["notes"]]
         title = f"{self.paper}/{self.name}: {self.layout['title']}"
-        return pivot(frame, rows, columns, _entry, title, notes)
+        most = frame["replications"].max()
+        table = pivot(frame, rows, columns, lambda row: _entry(row, most, with_se), title, notes)
+        return replace(table, labels=Labels().with_keys(self.layout.get("labels")))
 
-    def plot(self, title: str | None = None) -> "Figure":
+    def plot(self, request: PlotRequest | None = None) -> "Figure":
         """Ours against the published number in each scored cell, with a panel per reading."""
-        if title is None:
-            title = f"{self.paper}/{self.name}: ours against published"
+        title = f"{self.paper}/{self.name}: ours against published"
         scored = self.frame[self.frame["verdict"].isin(list(_MARKS))]
         readings = scored[["reading"]]
         if scored["reading"].nunique() == 1:
             readings = scored[[]]
         canvas = Canvas.lay_out(
-            readings, PlotRequest({}, {}), title, with_lines=False, panel_size=(3.0, 2.6)
+            readings, request or PlotRequest({}, {}), title, with_lines=False, panel_size=(3.0, 2.6)
         )
         ends = np.quantile([*scored["published"].astype(float), *scored["ours"]], [0, 1])
         for axes, rows in canvas.panels:
@@ -139,7 +159,7 @@ class ComparedTable:
                 axes.plot(part["published"].astype(float), part["ours"], linestyle="none", **mark)
             axes.plot(ends, ends, **GUIDE)
         handles = [legend_line(linestyle="none", **mark) for mark in _MARKS.values()]
-        legend(canvas.figure, handles, list(_MARKS))
+        canvas.add_legend(handles, list(_MARKS))
         return canvas.finish("published", "ours")
 
     def curve(self) -> Curve | None:
@@ -171,10 +191,10 @@ def _legend(frame: pd.DataFrame) -> str:
         replications = str(counts.min())
     else:
         replications = f"{counts.min()} to {counts.max()}"
-    return (
-        f"Ours [published], from {replications} replications. "
-        f"* differs by more than {LARGEST_AGREEING_Z:g} standard errors."
-    )
+    legend = f"Ours [published], from {replications} replications"
+    if counts.nunique() > 1:
+        legend += ", with R given where there are fewer than the most"
+    return f"{legend}. * differs by more than {LARGEST_AGREEING_Z:g} standard errors."
 
 
 def _agreement_lines(frame: pd.DataFrame) -> list[str]:
@@ -205,11 +225,23 @@ def _tells_rows_apart(frame: pd.DataFrame, shown: list[str], factor: str) -> boo
     return len(frame.drop_duplicates([*shown, factor])) > distinct
 
 
-def _entry(record: dict[str, Any]) -> Entry:
+def _entry(record: dict[str, Any], most_replications: float, with_se: bool) -> Entry:
     printed = record["published"]
     digits = max(3, len(printed.partition(".")[2]))
-    aside = f"[{printed}]" if printed else ""
-    return Entry(number_text(record["ours"], digits), aside, record["verdict"] == DIFFERS)
+    details = []
+    if with_se and not math.isnan(record["se"]):
+        details.append(f"({number_text(record['se'], digits)})")
+    if 0 < record["replications"] < most_replications:
+        details.append(f"R={record['replications']:.0f}")
+    is_not_scored = bool(printed) and record["verdict"] == NOT_SCORED
+    return Entry(
+        number_text(record["ours"], digits),
+        f"[{printed}]" if printed else "",
+        marked=record["verdict"] == DIFFERS,
+        muted=is_not_scored,
+        footnote=_NOT_SCORED_SIGN if is_not_scored else "",
+        detail=" ".join(details),
+    )
 
 
 def _read_layouts(file: Path) -> dict[str, Any]:

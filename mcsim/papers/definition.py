@@ -8,8 +8,9 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, Self
 
+from mcsim.analysis import Labels
 from mcsim.catalogue import paper_files
-from mcsim.config import TARGET, checks, matches, read_yaml
+from mcsim.config import TARGET, checks, matches, plain, read_yaml
 from mcsim.errors import InputError, naming, unknown
 from mcsim.papers.published import NOT_FACTORS, PublishedRow, meets, read_published
 
@@ -31,6 +32,7 @@ class SimulatedTable:
     rows: Sequence[str] = ()
     columns: Sequence[str] = ()
     not_scored: Sequence[Mapping[str, Any]] = ()
+    percent: bool | Sequence[str] = False
     notes: Sequence[str] = ()
 
     @classmethod
@@ -43,6 +45,8 @@ class SimulatedTable:
             checks.known_keys(names, table.factor_names, where)
         checks.known_keys([*table.rows, *table.columns], [*table.factor_names, "reading"], where)
         checks.whole_number(f"{where}.replications, the paper's own count,", table.replications, 1)
+        if not isinstance(table.percent, bool | list):
+            raise InputError(f"{where}.percent must be true, or a list of measures")
         if None in table.studies():
             raise InputError(f"{where} needs a study")
         return table
@@ -51,6 +55,16 @@ class SimulatedTable:
     def factor_names(self) -> list[str]:
         """The columns of the published file that say which cell a number is."""
         return [name for name in self.published[0] if name not in NOT_FACTORS]
+
+    @property
+    def unmentioned(self) -> list[str]:
+        """The columns of the published file of which the definition says nothing."""
+        mentioned = [*self.factors, *self.rows, *self.columns]
+        return [name for name in self.factor_names if name not in mentioned]
+
+    def is_in_percent(self, measure: str) -> bool:
+        """Whether the paper prints a measure as a percentage."""
+        return self.percent if isinstance(self.percent, bool) else measure in self.percent
 
     def selections(self) -> Iterator[tuple[PublishedRow, str, dict[str, Any]]]:
         """Each published row under each reading, with the selection that finds our number."""
@@ -125,7 +139,7 @@ class DataTable:
         columns = []
         path = folder / "published" / f"{name}.csv"
         if path.is_file():
-            published = read_published(path, allow_blanks=True)
+            published = read_published(path)
             columns = list(published[0])
         table = cls(name, published, DataSource(**data), **given)
         checks.known_keys(checks.mapping(where, table.figure), _FIGURE_KEYS, f"{where}.figure")
@@ -144,6 +158,7 @@ class Paper:
     citation: str
     tables: Mapping[str, SimulatedTable]
     data_tables: Mapping[str, DataTable]
+    labels: Mapping[str, Any]
 
     @classmethod
     def read(cls, path: Path) -> Self:
@@ -151,7 +166,8 @@ class Paper:
         folder = path.parent
         with naming(f"{folder.name}/{path.name}"):
             config = read_yaml(path)
-            checks.known_keys(config, ("citation", "tables", "applications"), "")
+            checks.known_keys(config, ("citation", "labels", "tables", "applications"), "")
+            Labels().with_keys(config.get("labels"))
             tables = {}
             for name, node in checks.mapping("tables", config.get("tables")).items():
                 tables[str(name)] = SimulatedTable.read(folder, str(name), node)
@@ -162,7 +178,8 @@ class Paper:
                 data_tables[str(name)] = DataTable.read(folder, str(name), node)
             if not tables and not data_tables:
                 raise InputError("it has no tables")
-        return cls(folder.name, folder, config.get("citation", ""), tables, data_tables)
+        labels = plain(config.get("labels") or {})
+        return cls(folder.name, folder, config.get("citation", ""), tables, data_tables, labels)
 
 
 def find_tables(

@@ -44,8 +44,8 @@ from mcsim.papers.published import (
     NOT_SCORED,
     RESULT_COLUMNS,
     PublishedRow,
-    last_digit,
     meets,
+    rounding_units,
 )
 from mcsim.report import Progress, draw_curve, save_figure
 
@@ -251,6 +251,9 @@ def _compare(table: DataTable, computed: list[Mapping[str, Any]], reading: str) 
     numbers = _one_number_per_row(table, computed)
     first = (table.published or numbers)[0]
     factors = [name for name in first if name not in (*NOT_FACTORS, "ours")]
+    shared = [name for name in factors if name in numbers[0]]
+    if _tell_apart(shared, table.published) and _tell_apart(shared, numbers):
+        factors = shared  # any other published column, such as the page, is not needed
     checks.known_keys(factors, numbers[0], f"the rows of {table.name}")
     checks.known_keys([*table.rows, *table.columns], factors, table.name)
 
@@ -259,6 +262,8 @@ def _compare(table: DataTable, computed: list[Mapping[str, Any]], reading: str) 
 
     ours = {labels_of(row): float(row["ours"]) for row in numbers}
     printed = {labels_of(row): row["value"] for row in table.published}
+    measures = [dict(zip(factors, labels, strict=True)).get("measure") for labels in printed]
+    units = dict(zip(printed, rounding_units(list(printed.values()), measures), strict=True))
     if reading == _PAPERS_DATA:  # a published number that we lack then counts against us
         for labels in printed:
             ours.setdefault(labels, math.nan)
@@ -267,10 +272,14 @@ def _compare(table: DataTable, computed: list[Mapping[str, Any]], reading: str) 
         theirs = printed.get(labels, "")
         verdict = NOT_SCORED
         if theirs and reading == _PAPERS_DATA:
-            within = _tolerance(table, dict(zip(factors, labels, strict=True)), theirs)
+            within = _tolerance(table, dict(zip(factors, labels, strict=True)), units[labels])
             verdict = AGREES if abs(value - float(theirs)) <= within else DIFFERS
         rows.append([*labels, reading, theirs, value, math.nan, math.nan, math.nan, verdict])
     return pd.DataFrame(rows, columns=[*factors, *RESULT_COLUMNS])
+
+
+def _tell_apart(factors: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> bool:
+    return len({tuple(label_text(row[name]) for name in factors) for row in rows}) == len(rows)
 
 
 def _one_number_per_row(
@@ -290,13 +299,13 @@ def _one_number_per_row(
     return rows
 
 
-def _tolerance(table: DataTable, row: PublishedRow, printed: str) -> float:
+def _tolerance(table: DataTable, row: PublishedRow, unit: float) -> float:
     for rule in table.tolerances:
         conditions = dict(rule)
         within = conditions.pop("within")
         if meets(row, conditions):
             return float(within)
-    return last_digit(printed) / 2
+    return unit / 2
 
 
 def _rule_in_words(table: DataTable) -> str:

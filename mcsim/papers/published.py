@@ -1,17 +1,22 @@
 """A table's published numbers, and the verdicts that ours can get against them."""
 
-import csv
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
-from itertools import zip_longest
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from mcsim.config import decode_text, matches
-from mcsim.errors import InputError, naming
+import pandas as pd
+
+from mcsim.config import matches
+from mcsim.data import Hints, Request, read_observations
+from mcsim.errors import InputError
 
 PublishedRow: TypeAlias = Mapping[str, str]
-"""One published number as printed, under ``value``, with its label on each factor."""
+"""One published number under ``value``, with its label on each factor.
+
+The number has its printed digits and a decimal point. It is empty where the paper prints none.
+"""
 
 AGREES, DIFFERS, NOT_SCORED = "agrees", "differs", "not_scored"
 
@@ -19,27 +24,40 @@ AGREES, DIFFERS, NOT_SCORED = "agrees", "differs", "not_scored"
 NOT_FACTORS = ("value", "note")
 RESULT_COLUMNS = ("reading", "published", "ours", "se", "replications", "z", "verdict")
 
+_DASHES = ("-", "--", "\N{EN DASH}", "\N{EM DASH}")
+_DECIMALS = re.compile(r"([.,])(\d+)(?:[eE][+-]?\d+)?$")
+# A number that Python would not read as it stands, such as 1,000 or 0,05.
+_LOCAL_NUMBER = re.compile(r"[\N{MINUS SIGN}+-]?\d[\d.,\s']*")
 
-def read_published(path: Path, *, allow_blanks: bool = False) -> tuple[PublishedRow, ...]:
-    """The rows of published/TABLE.csv."""
-    where = f"published/{path.name}"
+
+def read_published(path: Path) -> tuple[PublishedRow, ...]:
+    """The rows of published/TABLE.csv, which is read like any file of a user's data."""
     if not path.is_file():
-        raise InputError(f"{where} is missing")
-    with naming(where):
-        header, *body = _records(decode_text(path.read_bytes())) or [[]]
-        for position, name in enumerate(header):
-            if name.lower() in NOT_FACTORS:
-                header[position] = name.lower()
-        if not body or "value" not in header:
-            raise InputError("it must have a header with a column value, and then the rows")
-        rows = []
-        for number, record in enumerate(body, start=1):
-            row = dict(zip_longest(header, record, fillvalue=""))
-            row.pop("", None)
-            if row["value"] or not allow_blanks:
-                _check_number(row["value"], number)
-            rows.append(row)
-    return tuple(rows)
+        raise InputError(f"published/{path.name} is missing")
+    found = read_observations(path, Request(["value"]), Hints(missing=_DASHES))
+    columns = {}
+    for name, entries in zip(found.table.names, found.table.columns, strict=True):
+        if name.lower() in NOT_FACTORS:
+            name = name.lower()
+        if name in columns:
+            raise InputError(f"published/{path.name} has two columns named {name!r}")
+        if name:
+            columns[name] = ["" if pd.isna(entry) else str(entry).strip() for entry in entries]
+
+    printed = [""] * len(columns["value"])
+    mark = "."
+    for row, number in zip(found.rows.tolist(), found.columns["value"].tolist(), strict=True):
+        printed[row] = _as_printed(columns["value"][row], number)
+        if number % 1 and (decimals := _DECIMALS.search(columns["value"][row])):
+            mark = decimals[1]
+    for name, labels in columns.items():
+        if name not in NOT_FACTORS:
+            spelled = {label: _plain_label(label, mark) for label in set(labels)}
+            columns[name] = [spelled[label] for label in labels]
+    columns["value"] = printed
+    return tuple(
+        dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
+    )
 
 
 def meets(row: Mapping[str, Any], conditions: Mapping[str, Any]) -> bool:
@@ -47,22 +65,56 @@ def meets(row: Mapping[str, Any], conditions: Mapping[str, Any]) -> bool:
     return all(matches(row[name], wanted) for name, wanted in conditions.items())
 
 
-def last_digit(printed: str) -> float:
-    """The unit of a printed number's last digit."""
-    return 10.0 ** int(Decimal(printed).as_tuple().exponent)
+def rounding_units(printed: Sequence[str], measures: Sequence[Any]) -> list[float]:
+    """The unit to which each printed number was rounded, given the measure of each.
+
+    A spreadsheet drops trailing zeros, so it is the finest among the numbers of a measure. If those
+    all have the same three or more significant digits, each keeps its own.
+
+    Examples
+    --------
+    >>> rounding_units(["1", "0.25", "12.3", "0.456"], ["size", "size", "rmse", "rmse"])
+    [0.01, 0.01, 0.1, 0.001]
+    """
+    shapes = [Decimal(text or "0").as_tuple() for text in printed]
+    finest: dict[Any, int] = {}
+    lengths: dict[Any, set[int]] = {}
+    for text, shape, measure in zip(printed, shapes, measures, strict=True):
+        if text:
+            finest[measure] = min(int(shape.exponent), finest.get(measure, 308))
+            lengths.setdefault(measure, set()).add(len(shape.digits))
+    units = []
+    for shape, measure in zip(shapes, measures, strict=True):
+        own = lengths.get(measure, {0})
+        is_significant = len(own) == 1 and min(own) >= 3
+        units.append(10.0 ** (int(shape.exponent) if is_significant else finest.get(measure, 0)))
+    return units
 
 
-def _records(text: str) -> list[list[str]]:
-    """The lines that hold anything, split at whichever separator the first has most of."""
-    lines = [line for line in text.splitlines() if line.strip(",; \t")]
-    if not lines:
-        return []
-    reader = csv.reader(lines, delimiter=max(",;\t", key=lines[0].count))
-    return [list(map(str.strip, record)) for record in reader]
+def _as_printed(text: str, number: float) -> str:
+    """A number with the digits of its text, in the form that Python reads."""
+    candidates = [text, text.replace(",", ".").replace("\N{MINUS SIGN}", "-")]
+    if decimals := _DECIMALS.search(text):
+        candidates.append(f"{number:.{len(decimals[2])}f}" if number % 1 else f"{number:.0f}")
+    for candidate in candidates:
+        if candidate.isascii() and _float_or_none(candidate) == number:
+            return candidate
+    return f"{number:.15g}"
 
 
-def _check_number(text: str, row_number: int) -> None:
+def _plain_label(label: str, mark: str) -> str:
+    """A factor's label, without thousands marks or a decimal comma if it is a number."""
+    if not _LOCAL_NUMBER.fullmatch(label) or (mark == "." and _float_or_none(label) is not None):
+        return label
     try:
-        float(text)
+        found = read_observations({"label": [label]}, Request(["label"]), Hints(decimal=mark))
+    except InputError:
+        return label
+    return _as_printed(label, float(found.columns["label"][0]))
+
+
+def _float_or_none(text: str) -> float | None:
+    try:
+        return float(text)
     except ValueError:
-        raise InputError(f"row {row_number} has no number in the column value") from None
+        return None

@@ -4,24 +4,45 @@
 parts from which other packages lay out tables and plots of their own.
 """
 
-from mcsim.report.formats import as_markdown, as_text, frame_as_csv
-from mcsim.report.measure_tables import make_tables, number_text, render_tables
-from mcsim.report.plots.canvas import COLOURS, GUIDE, Canvas, legend, legend_line, save_figure
+from mcsim.report.entries import number_text, warn_of_caveats
+from mcsim.report.formats import as_markdown, as_text, frame_as_csv, renderer
+from mcsim.report.html import TABLE_STYLE, as_html, note_as_html
+from mcsim.report.measure_tables import (
+    TableText,
+    make_tables,
+    render_tables,
+    render_unasked,
+    save_text,
+    write_tables,
+)
+from mcsim.report.plots.canvas import (
+    COLOURS,
+    GUIDE,
+    Canvas,
+    legend,
+    legend_line,
+    save_figure,
+    show_with_pyplot,
+)
 from mcsim.report.plots.curve import draw_curve
 from mcsim.report.plots.drawing import check_plot, draw_plot
-from mcsim.report.plots.kinds import KINDS, PlotRequest
+from mcsim.report.plots.kinds import COMMON_OPTIONS, KINDS, PlotRequest
 from mcsim.report.progress import Progress, duration
 from mcsim.report.table import Entry, Table, pivot
 
 __all__ = [
     "COLOURS",
+    "COMMON_OPTIONS",
     "GUIDE",
     "KINDS",
+    "TABLE_STYLE",
     "Canvas",
     "Entry",
     "PlotRequest",
     "Progress",
     "Table",
+    "TableText",
+    "as_html",
     "as_markdown",
     "as_text",
     "check_plot",
@@ -32,8 +53,15 @@ __all__ = [
     "legend",
     "legend_line",
     "make_tables",
+    "note_as_html",
     "number_text",
     "pivot",
     "render_tables",
+    "render_unasked",
+    "renderer",
     "save_figure",
+    "save_text",
+    "show_with_pyplot",
+    "warn_of_caveats",
+    "write_tables",
 ]

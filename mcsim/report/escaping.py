@@ -6,7 +6,9 @@ spreadsheet runs ``=1+1`` as a formula. Each function here makes text show as it
 
 import re
 import unicodedata
+from collections.abc import Sequence
 
+from mcsim.analysis import Wording
 from mcsim.text import one_line
 
 _LATEX = {
@@ -31,6 +33,14 @@ _LATEX = {
     "\N{GREATER-THAN OR EQUAL TO}": r"$\geq$",
     "\N{MINUS SIGN}": "$-$",
     "\N{INFINITY}": r"$\infty$",
+    "\N{NOT EQUAL TO}": r"$\neq$",
+    "\N{ALMOST EQUAL TO}": r"$\approx$",
+    "\N{SQUARE ROOT}": r"$\surd$",
+    "\N{DAGGER}": r"$^\dagger$",
+    "\N{DOUBLE DAGGER}": r"$^\ddagger$",
+    "\N{SECTION SIGN}": r"\S{}",
+    "\N{PILCROW SIGN}": r"\P{}",
+    **{chr(0x2080 + digit): f"$_{digit}$" for digit in range(10)},  # subscripts
 }
 _GREEK = re.compile(r"GREEK (SMALL|CAPITAL) LETTER (\w+)")
 # The capitals that get a LaTeX command. Any other is left as it is.
@@ -38,22 +48,33 @@ _GREEK_CAPITALS = {"Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Ph
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+|inf)([eE][+-]?\d+)?")
 # A hyphen before a digit is a minus sign, unless it joins two things, as in 1-2.
 _MINUS = re.compile(r"(?<![\w$-])-(?=\d)")
+_LIGATURE = re.compile(r"-(?=-)")
 # Markdown's special characters. An underscore is one only at the edge of a word.
 _MARKDOWN = re.compile(r"[\\`*\[\]|~$]|(?<![^\W_])_|_(?![^\W_])")
 
 
 def latex(text: str) -> str:
-    r"""Text for LaTeX, with true minus signs and Greek letters.
+    r"""Text for LaTeX, with true minus signs and Greek letters; or the LaTeX that a label gives.
 
     Examples
     --------
     >>> print(latex("50% of a_b"), latex("-0.3"))
     50\% of a\_b $-$0.3
     """
+    if isinstance(text, Wording) and text.latex is not None:
+        return text.latex
     escaped = ""
     for character in one_line(text):
         escaped += _LATEX.get(character) or _greek(character)
-    return _MINUS.sub("$-$", escaped)
+    return _LIGATURE.sub(r"\g<0>{}", _MINUS.sub("$-$", escaped))
+
+
+def joined(parts: Sequence[str], separator: str = "") -> Wording:
+    """Texts joined, with their LaTeX if any has some of its own."""
+    text = separator.join(parts)
+    if all(getattr(part, "latex", None) is None for part in parts):
+        return Wording(text)
+    return Wording.of(text, latex(separator).join(map(latex, parts)))
 
 
 def markdown(text: str) -> str:

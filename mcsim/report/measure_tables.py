@@ -1,26 +1,62 @@
 """Tables of a study's measures: those that it declares, or one that a caller lays out."""
 
-import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Self
 
 import pandas as pd
 
 from mcsim.analysis import (
+    Labels,
     Results,
     TableSpec,
     check_selection,
     evaluate,
     for_users,
+    format_of,
+    quantile_factor,
     select_measures,
 )
-from mcsim.errors import unknown
-from mcsim.report.factors import NOT_FACTORS, describe_constants, present_factors, varying_factors
-from mcsim.report.formats import RENDERERS, frame_as_csv
-from mcsim.report.table import Entry, Table, pivot
+from mcsim.config import as_list
+from mcsim.errors import InputError, unknown
+from mcsim.report.entries import Entries
+from mcsim.report.escaping import joined
+from mcsim.report.factors import (
+    NOT_FACTORS,
+    describe_constants,
+    in_asked_order,
+    present_factors,
+    varying_factors,
+)
+from mcsim.report.formats import frame_as_csv, renderer
+from mcsim.report.html import for_notebook
+from mcsim.report.table import Table, pivot
 
-_USUAL_DIGITS = 3
-_MOST_DIGITS = 10
+_MOST_ROWS_UNASKED = 200
+_ROWS_OF_AN_EXCERPT = 40
+
+
+class TableText(str):
+    """Tables as text. A notebook or a prompt shows them as tables, and not as a quoted string."""
+
+    html: str | None = None
+
+    @classmethod
+    def of(cls, tables: list[Table], format: str) -> Self:
+        """Tables in a format. A notebook shows the source of LaTeX and CSV, to be copied."""
+        if not tables:
+            return cls("No finished replication is in these cells.")
+        text = cls("\n\n".join(map(renderer(format), tables)))
+        if format in ("text", "markdown"):
+            text.html = for_notebook(tables)
+        return text
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str | None:
+        return self.html
 
 
 def render_tables(
@@ -29,19 +65,31 @@ def render_tables(
     name: str | None = None,
     keys: Mapping[str, Any] | None = None,
     options: Mapping[str, Any] | None = None,
-) -> str:
+) -> TableText:
     """As `make_tables`, but as text in a format."""
-    if format not in RENDERERS:
-        raise unknown("format", format, RENDERERS)
+    renderer(format)
     asked = TableSpec().with_keys(keys or {}, "table")
     check_selection(results, asked.where)
     if format == "csv" and name is None and not asked.has_layout:
         measures = select_measures(results, asked.measures, options or {})
-        return frame_as_csv(for_users(evaluate(results, measures, asked.where)))
-    tables = make_tables(results, name, keys or {}, options or {})
-    if not tables:
-        return "No finished replication is in these cells."
-    return "\n\n".join(map(RENDERERS[format], tables))
+        return TableText(frame_as_csv(for_users(evaluate(results, measures, asked.where))))
+    return TableText.of(make_tables(results, name, keys or {}, options or {}), format)
+
+
+def render_unasked(results: Results) -> str:
+    """What a run prints: the study's tables, or else the usual ones, of which a long one is cut."""
+    tables = []
+    for table in make_tables(results, None, {}, {}):
+        count = len(table.row_keys)
+        if count > _MOST_ROWS_UNASKED and not results.presentation.tables:
+            note = (
+                f"These are the first {_ROWS_OF_AN_EXCERPT} of {count:,} rows; mcsim show or "
+                "--format text prints them all."
+            )
+            rows = table.row_keys[:_ROWS_OF_AN_EXCERPT]
+            table = replace(table, row_keys=rows, notes=[*table.notes, note])
+        tables.append(table)
+    return "\n\n".join(map(renderer("text"), tables)) or TableText.of([], "text")
 
 
 def make_tables(
@@ -65,91 +113,129 @@ def make_tables(
         return _tables(results, declared[name].with_keys(keys, "table"), options, name)
     if not declared or asked.has_layout or asked.measures is not None:
         return _tables(results, asked, options, None)
+    # If none can be computed, the first says why.
+    names = [name for name in declared if presentation.can_compute(declared[name])] or declared
     tables = []
-    for declared_name, spec in declared.items():
-        if presentation.can_compute(spec):
-            tables += _tables(results, spec.with_keys(keys, "table"), options, declared_name)
+    for each in names:
+        tables += _tables(results, declared[each].with_keys(keys, "table"), options, each)
     return tables
 
 
-def number_text(value: float, digits: int) -> str:
-    """A number to fixed decimals, or in scientific form where those would mislead."""
-    if math.isnan(value):
-        return "-"
-    if abs(value) < 1e7:
-        return f"{value:z.{digits}f}"
-    return f"{value:.{digits}e}"
+def write_tables(results: Results, folder: Path) -> Iterator[Path]:
+    """Write each of a study's tables that names a file, and yield the files."""
+    for name, spec in results.presentation.tables.items():
+        if spec.file is not None:
+            file = folder / spec.file
+            save_text(render_tables(results, format_of(file), name), file)
+            yield file
+
+
+def save_text(text: str, file: Path) -> None:
+    """Write a table's file."""
+    try:
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.write_text(f"{text}\n", encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"cannot write {file}: {error.strerror}") from None
 
 
 def _tables(
     results: Results, spec: TableSpec, options: Mapping[str, Any], name: str | None
 ) -> list[Table]:
-    spec.check(results.experiment, "table")
+    presentation = results.presentation
+    presentation.check_table(spec, results.experiment, "table")
     frame = evaluate(results, select_measures(results, spec.measures, options), spec.where)
     if not len(frame):
         return []
-    title = spec.title or name or results.presentation.name
-    if name is not None or spec.has_layout:
-        return [_table(frame, spec, title)]
-    return [_table(part, spec, title) for part in _parts_with_same_factors(frame)]
+    frame = in_asked_order(frame, spec.where)
+    parts = [frame]
+    # These belong to some measures only, and stand below them.
+    qualifiers = [each for each in ("level", quantile_factor(results.experiment)) if each in frame]
+    if name is None and not spec.has_layout and spec.label is None:
+        parts = _parts_with_same_factors(frame, qualifiers if spec.measures else [])
+    tables = []
+    for part in parts:
+        title = name or presentation.name
+        tables.append(_table(results, part, spec, title, qualifiers))
+    return tables
 
 
-def _parts_with_same_factors(frame: pd.DataFrame) -> list[pd.DataFrame]:
-    has_factor = frame.drop(columns=list(NOT_FACTORS)).notna()
+def _parts_with_same_factors(frame: pd.DataFrame, ignored: list[str]) -> list[pd.DataFrame]:
+    has_factor = frame.drop(columns=[*NOT_FACTORS, *ignored]).notna()
     patterns = pd.Series(map(tuple, has_factor.to_numpy()), frame.index)
     return [part for _, part in frame.groupby(patterns, sort=False)]
 
 
-def _table(frame: pd.DataFrame, spec: TableSpec, title: str) -> Table:
-    rows, columns = _place_factors(frame, spec)
-    digits = _usual_digits(frame) if spec.digits is None else spec.digits
-    counts = frame["count"].unique()
+def _table(
+    results: Results, frame: pd.DataFrame, spec: TableSpec, name: str, qualifiers: list[str]
+) -> Table:
+    entries = Entries(frame, spec)
+    labels = _with_percent_signs(results.presentation.labels, spec, frame)
+    panels = present_factors(frame, spec.panels)
+    rows, columns = _place_factors(frame, spec, qualifiers)
+    for factor in qualifiers:
+        if factor in (*panels, *rows, *columns) and (factor in columns) != ("measure" in columns):
+            frame = _repeated_along(frame, factor)
 
-    def entry(record: dict[str, Any]) -> Entry:
-        asides = []
-        if spec.with_se:
-            asides.append(f"({number_text(record['se'], digits)})")
-        if len(counts) > 1:
-            asides.append(f"[{record['count']}]")
-        return Entry(number_text(record["value"], digits), " ".join(asides))
-
-    notes = []
-    constants = describe_constants(frame, [*rows, *columns])
+    title: str = spec.title or name
+    notes: list[str] = [spec.note] if spec.note else []
+    sentences: list[str] = []
+    constants = describe_constants(frame, [*panels, *rows, *columns], labels)
     if constants and spec.title:
-        notes.append(f"Shown: {constants}.")
+        sentences.append(joined(["Shown: ", constants, "."]))
     elif constants:
-        title = f"{title}: {constants}"
-    if spec.with_se:
-        notes.append("Monte Carlo standard errors in parentheses.")
-    if len(counts) > 1:
-        notes.append("Replications in brackets.")
-    else:
-        notes.append(f"{counts[0]} replications per cell.")
-    return pivot(frame, rows, columns, entry, title, [" ".join(notes)])
+        title = joined([title, constants], ": ")
+    sentences += entries.notes(results)
+    notes.append(joined(sentences, " "))
+    table = pivot(frame, [*panels, *rows], columns, entries.entry, title, notes)
+    return replace(
+        table,
+        labels=labels,
+        panel_depth=len(panels),
+        label=spec.label,
+        tabular_only=spec.tabular_only,
+    )
 
 
-def _place_factors(frame: pd.DataFrame, spec: TableSpec) -> tuple[list[str], list[str]]:
+def _with_percent_signs(labels: Labels, spec: TableSpec, frame: pd.DataFrame) -> Labels:
+    values = dict(labels.values)
+    for name in set(frame["measure"]).intersection(spec.percent):
+        shown = labels.value("measure", name)
+        if "%" not in shown:
+            values["measure", name] = joined([shown, " (%)"])
+    return replace(labels, values=values)
+
+
+def _place_factors(
+    frame: pd.DataFrame, spec: TableSpec, qualifiers: list[str]
+) -> tuple[list[str], list[str]]:
     """The factors of the rows and of the columns: those asked for, and then others that vary."""
+    placed = present_factors(frame, spec.placed)
     rows = present_factors(frame, spec.rows)
     columns = present_factors(frame, spec.columns)
-    other_rows = []
+    other_rows, below_measure = [], []
     for factor in varying_factors(frame):
-        if factor in rows or factor in columns:
+        if factor in placed:
             continue
-        if spec.columns is None and (spec.rows or factor in ("measure", "level")):
+        if factor in qualifiers and frame[factor].isna().any():
+            if frame[factor].nunique() > 1:
+                below_measure.append(factor)
+        elif spec.columns is None and (as_list(spec.rows) or factor in ("measure", *qualifiers)):
             columns.append(factor)
         else:
             other_rows.append(factor)
     # Methods go innermost, where they stand next to each other.
     rows += sorted(other_rows, key=lambda factor: factor == "method")
-    if not columns and "measure" not in rows:
+    if not columns and "measure" not in (*placed, *rows):
         columns = ["measure"]
+    side = columns if "measure" in columns else rows
+    after = side.index("measure") + 1 if "measure" in side else 0
+    side[after:after] = below_measure
     return rows, columns
 
 
-def _usual_digits(frame: pd.DataFrame) -> int:
-    """Three decimals, or more if a typical standard error would not show."""
-    typical = frame["se"][frame["se"] > 0].median()
-    if not 0 < typical < math.inf:
-        return _USUAL_DIGITS
-    return min(_MOST_DIGITS, max(_USUAL_DIGITS, -math.floor(math.log10(typical))))
+def _repeated_along(frame: pd.DataFrame, factor: str) -> pd.DataFrame:
+    """A frame in which the measures that lack a factor stand at each of its values."""
+    values = frame[factor].dropna().unique().tolist()
+    listed = [values if pd.isna(value) else [value] for value in frame[factor]]
+    return frame.assign(**{factor: listed}).explode(factor, ignore_index=True)

@@ -76,6 +76,7 @@ class Study(Sampling):
     measures: Any = field(default_factory=dict)
     tables: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     plots: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    labels: Mapping[Any, Any] = field(default_factory=dict)
 
     # What validation makes of the keys: the functions by owner, what decides the numbers, and how
     # they are measured and shown.

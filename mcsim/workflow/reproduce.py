@@ -18,7 +18,7 @@ from mcsim.papers import (
     find_tables,
     prepare_data_jobs,
 )
-from mcsim.report import Progress, draw_plot, save_figure
+from mcsim.report import Progress, draw_plot, save_figure, write_tables
 from mcsim.store import check_writable
 from mcsim.study import STUDY_KEYS, load_study
 from mcsim.workflow.dry_run import forecast
@@ -150,8 +150,12 @@ def _simulate_tables(
             if key not in results:
                 results[key] = simulate(jobs[key], dispatcher, progress)
                 _save_plots(results[key], jobs[key].path.parent, progress)
+                for file in write_tables(results[key], jobs[key].path.parent):
+                    progress.note(f"Wrote {file}")
             own[name] = results[key]
-        compared = ComparedTable.of(paper, table, compare_table(table, own))
+        comparison = compare_table(table, own)
+        notes = [*comparison.remarks, *table.notes]
+        compared = ComparedTable.of(paper, table, comparison.frame, notes=notes)
         compared.save(out)
         yield compared
 

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mcsim.findings import Curve
-from mcsim.report.plots.canvas import COLOURS, legend, literal, literal_lines, new_figure, tidy
+from mcsim.report.plots.canvas import COLOURS, legend, new_figure, tidy
+from mcsim.report.plots.wording import literal, literal_lines
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,12 +6,16 @@ matplotlib is imported only when something is drawn, so that checking a study's 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from mcsim.analysis import PlotSpec, Results, check_factors
+from mcsim.analysis import Labels, PlotSpec, Results, check_conditions, check_factors
 from mcsim.config import as_list, checks
 from mcsim.errors import InputError, naming, unknown
 from mcsim.experiment import Experiment
-from mcsim.report.plots import of_measures, of_replications  # noqa: F401 (they register the kinds)
-from mcsim.report.plots.kinds import KINDS
+from mcsim.report.plots import (  # noqa: F401 (they register the kinds)
+    of_distributions,
+    of_measures,
+    of_replications,
+)
+from mcsim.report.plots.kinds import KINDS, PlotRequest
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,7 +32,10 @@ def check_plot(experiment: Experiment, spec: PlotSpec, place: str) -> None:
     placed = []
     for role in _ROLES:
         placed += as_list(spec.options.get(role))
-    check_factors(experiment, [*placed, *spec.where], place)
+    check_factors(experiment, placed, place)
+    check_conditions(experiment, spec.where, place)
+    with naming(place):
+        PlotRequest.read(spec.where, {}, spec.options, Labels())
     if len(set(placed)) < len(placed):
         raise InputError(f"{place}: a factor is given two roles")
 

@@ -1,6 +1,8 @@
-"""matplotlib's figure, made to show in a notebook."""
+"""matplotlib's figure, made to show in a notebook and through pyplot."""
 
 import io
+import sys
+from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -12,3 +14,16 @@ class NotebookFigure(Figure):
         image = io.BytesIO()
         self.savefig(image, format="png", dpi=100)
         return image.getvalue()
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
+        # It is being shown as a cell's value, so pyplot need not show it again when the cell ends.
+        if self.canvas.manager is not None and "inline" in type(self.canvas.manager).__module__:
+            sys.modules["matplotlib.pyplot"].close(self)
+        return {}
+
+
+def hand_to_pyplot(figure: Figure) -> None:
+    """Let ``plt.show()`` show a figure, if the program uses pyplot."""
+    pyplot = sys.modules.get("matplotlib.pyplot")
+    if pyplot is not None and figure.canvas.manager is None:
+        pyplot.figure(FigureClass=lambda *_, **__: figure)

@@ -1,29 +1,48 @@
-"""Plots of a measure across the grid: power curves, heat maps and nested loops."""
+"""Plots of a measure across the grid: power curves, dots, heat maps and nested loops."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from mcsim.analysis import Results, evaluate, select_measures
-from mcsim.config import is_number
+from mcsim.analysis import (
+    ESTIMATE_COLUMN,
+    Labels,
+    Measure,
+    Results,
+    at_one_level,
+    evaluate,
+    ideal_value,
+    outputs_of,
+    select_measures,
+)
 from mcsim.errors import InputError
-from mcsim.report.factors import group_rows, present_factors, varying_factors
-from mcsim.report.plots.canvas import GUIDE, Canvas, literal
+from mcsim.report.entries import warn_of_caveats
+from mcsim.report.escaping import joined
+from mcsim.report.factors import in_asked_order, measure_name, present_factors, varying_factors
+from mcsim.report.plots.axes import (
+    axis_factors,
+    categories,
+    category_factor,
+    is_ordered,
+    label_ticks,
+)
+from mcsim.report.plots.canvas import GUIDE, Canvas
 from mcsim.report.plots.kinds import PlotRequest, plot_kind
-from mcsim.report.table import factor_text
+from mcsim.report.plots.wording import literal
+from mcsim.report.table import shown_value
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MEASURE_OPTIONS = ("level", "truth", "under_null", "against")
-_MOST_TICKS = 15
-_USUAL_LEVEL = 0.05
+_MEASURE_OPTIONS = (
+    *("level", "truth", "under_null", "against", "relative_to"),
+    *("confidence", "df", "tail", "null_value", "of", "at"),
+)
 _MOST_PRINTED_CELLS = 150
 
 
@@ -31,31 +50,66 @@ _MOST_PRINTED_CELLS = 150
 def power(
     results: Results, request: PlotRequest, *, x: Any = None, lines: Any = None, measure: Any = None
 ) -> Figure:
-    """A measure along one factor, with pointwise 95% Monte Carlo bands."""
-    frame, label = _measured(results, request, measure)
-    [x] = _axis_factors(frame, {"x": x}, [lines, request.panels])
+    """A measure along one factor, with pointwise 95% Monte Carlo intervals."""
+    frame, measures, label = _measured(results, request, measure)
+    [x] = axis_factors(frame, {"x": x}, [lines, request.panels])
     canvas = Canvas.lay_out(frame, request, results.presentation.name, on_axes=[x], lines=lines)
     frame = frame[frame[x].notna()]
-    numeric = all(map(is_number, frame[x])) and np.isfinite(frame[x].astype(float)).all()
-    order = _labels(frame, x)
+    ordered = is_ordered(results.experiment, frame, x)
+    texts, positions = categories(frame, x)
     for axes, rows, style in canvas.lines():
         if rows[x].isna().all():  # a method that does not vary along x
             axes.axhline(rows["value"].iloc[0], color=style["color"], linestyle=style["linestyle"])
-            continue
-        if numeric:
+        elif ordered:
+            rows = rows.iloc[np.argsort(rows[x].astype(float))]
             places = rows[x].astype(float)
+            axes.fill_between(places, *_ends(rows), color=style["color"], alpha=0.18, linewidth=0)
+            axes.plot(places, rows["value"], markersize=4, linewidth=1.3, **style)
         else:
-            places = rows[x].map(factor_text).map(order.index)
-        ordered = rows.assign(place=places.to_numpy()).sort_values("place")
-        reach = 1.96 * ordered["se"]
-        band = (ordered["place"], ordered["value"] - reach, ordered["value"] + reach)
-        axes.fill_between(*band, color=style["color"], alpha=0.18, linewidth=0)
-        axes.plot(ordered["place"], ordered["value"], markersize=4, linewidth=1.3, **style)
+            places = positions[rows.index] + canvas.offset(style)
+            axes.vlines(places, *_ends(rows), color=style["color"], linewidth=1)
+            axes.plot(places, rows["value"], markersize=4, **{**style, "linestyle": "none"})
     for axes, rows in canvas.panels:
-        if not numeric:
-            _label_ticks(axes.xaxis, order)
-        _mark_level(axes, rows, request)
-    return canvas.finish(x, f"{label}, 95% band")
+        if not ordered:
+            label_ticks(axes.xaxis, request.labels, x, texts)
+            axes.set_xlim(-0.5, len(texts) - 0.5)
+        elif request.xscale == "linear" and (frame[x] % 1 == 0).all():
+            axes.locator_params(axis="x", integer=True)
+        for ideal in _ideal_values(rows, measures):
+            axes.axhline(ideal, **GUIDE)
+    x_label = request.labels.factor(x)
+    if ordered:
+        return canvas.finish(x_label, joined([label, ", 95% band"]))
+    return canvas.finish(x_label, joined([label, ", 95% interval"]), linestyle="none")
+
+
+@plot_kind("dot", measure_options=_MEASURE_OPTIONS)
+def dot(
+    results: Results, request: PlotRequest, *, y: Any = None, lines: Any = None, measure: Any = None
+) -> Figure:
+    """A measure in a row for each value of a factor, with 95% Monte Carlo intervals."""
+    frame, measures, label = _measured(results, request, measure)
+    y = category_factor(frame, "y", y, [lines, request.panels])
+    texts, positions = categories(frame, y)
+    canvas = Canvas.lay_out(
+        frame,
+        request,
+        results.presentation.name,
+        on_axes=[y],
+        lines=lines,
+        panel_size=(3.3, max(2.8, 0.3 * len(texts))),
+        for_page=True,
+    )
+    for axes, rows, style in canvas.lines():
+        places = positions[rows.index] + canvas.offset(style)
+        axes.hlines(places, *_ends(rows), color=style["color"], linewidth=1)
+        axes.plot(rows["value"], places, markersize=4, **{**style, "linestyle": "none"})
+    for axes, rows in canvas.panels:
+        label_ticks(axes.yaxis, request.labels, y, texts)
+        axes.set_ylim(len(texts) - 0.5, -0.5)
+        for ideal in _ideal_values(rows, measures):
+            axes.axvline(ideal, **GUIDE)
+    return canvas.finish(label, request.labels.factor(y), x_note="95% interval", linestyle="none")
 
 
 @plot_kind("heatmap", measure_options=_MEASURE_OPTIONS)
@@ -65,29 +119,27 @@ def heatmap(
     """A measure over two factors, on a colour scale whose lightness alone carries the value."""
     from matplotlib.colors import Normalize
 
-    frame, label = _measured(results, request, measure)
-    x, y = _axis_factors(frame, {"x": x, "y": y}, [request.panels])
+    frame, _, label = _measured(results, request, measure)
+    x, y = axis_factors(frame, {"x": x, "y": y}, [request.panels])
     frame = frame[frame[x].notna() & frame[y].notna()]
     name = results.presentation.name
     canvas = Canvas.lay_out(
         frame, request, name, on_axes=[x, y], with_lines=False, panel_size=(3.7, 2.8)
     )
-    across, up = _labels(frame, x), _labels(frame, y)
+    (across, columns), (up, heights) = categories(frame, x), categories(frame, y)
     finite = frame["value"][np.isfinite(frame["value"])]
     scale = Normalize(finite.min(), finite.max())
     for axes, rows in canvas.panels:
         values = np.full((len(up), len(across)), np.nan)
-        for record in rows.to_dict("records"):
-            place = up.index(factor_text(record[y])), across.index(factor_text(record[x]))
-            values[place] = record["value"]
+        values[heights[rows.index], columns[rows.index]] = rows["value"]
         image = axes.imshow(values, cmap="cividis", norm=scale, origin="lower", aspect="auto")
         axes.grid(False)
-        _label_ticks(axes.xaxis, across)
-        _label_ticks(axes.yaxis, up)
+        label_ticks(axes.xaxis, request.labels, x, across)
+        label_ticks(axes.yaxis, request.labels, y, up)
         if values.size <= _MOST_PRINTED_CELLS and len(across) <= 10:
             _print_values(axes, values, scale)
     canvas.figure.colorbar(image, ax=[axes for axes, _ in canvas.panels], label=literal(label))
-    return canvas.finish(x, y)
+    return canvas.finish(request.labels.factor(x), request.labels.factor(y))
 
 
 @plot_kind("nested_loop", measure_options=_MEASURE_OPTIONS)
@@ -100,7 +152,7 @@ def nested_loop(
     measure: Any = None,
 ) -> Figure:
     """Every cell along one axis, in nested order (Ruecker and Schwarzer 2014, BMC MRM 14:129)."""
-    frame, label = _measured(results, request, measure)
+    frame, measures, label = _measured(results, request, measure)
     loops = present_factors(frame, loops)
     if not loops:
         taken = ["method", *present_factors(frame, lines), *present_factors(frame, request.panels)]
@@ -109,10 +161,11 @@ def nested_loop(
                 loops.append(factor)
     if not loops:
         raise InputError("it needs a swept parameter to loop over")
-    labels = {factor: _labels(frame, factor) for factor in loops}
-    ranks = []
-    for record in frame.to_dict("records"):
-        ranks.append(tuple(labels[factor].index(factor_text(record[factor])) for factor in loops))
+    texts, positions = {}, []
+    for factor in loops:
+        texts[factor], own = categories(frame, factor)
+        positions.append(own)
+    ranks = list(zip(*positions, strict=True))
     order = {rank: place for place, rank in enumerate(sorted(set(ranks)))}
     canvas = Canvas.lay_out(
         frame, request, results.presentation.name, on_axes=loops, lines=lines, panel_size=(5, 3.2)
@@ -126,65 +179,53 @@ def nested_loop(
             values, edges, baseline=None, color=style["color"], ls=style["linestyle"], lw=1.4
         )
     for axes, rows in canvas.panels:
-        _mark_level(axes, rows, request)
+        for ideal in _ideal_values(rows, measures):
+            axes.axhline(ideal, **GUIDE)
     low, high = canvas.panels[0][0].get_ylim()
     for axes, _ in canvas.panels:
-        _draw_loops(axes, labels, np.array(list(order)), low, high)
+        _draw_loops(axes, request.labels, texts, np.array(list(order)), low, high)
     return canvas.finish(f"{len(order)} cells, in nested order", label, marker=None)
 
 
-def _measured(results: Results, request: PlotRequest, wanted: Any) -> tuple[pd.DataFrame, str]:
-    """The measure in each cell, at one level unless several are asked for, and its name."""
-    levels = results.presentation.levels
-    level = _USUAL_LEVEL if _USUAL_LEVEL in levels else levels[0]
-    measures = select_measures(results, wanted or "rejection_frequency", request.measure_options)
-    for position, measure in enumerate(measures):
-        if "level" in measure.parameters and "level" not in measure.options:
-            measures[position] = measure.with_options({"level": level})
+def _measured(
+    results: Results, request: PlotRequest, wanted: Any
+) -> tuple[pd.DataFrame, list[Measure], str]:
+    """The measures in each cell, at one level unless several are asked for, and their name."""
+    options = dict(request.measure_options)
+    output = None
+    if not wanted and ("of" in options or not {"pvalue", "se"} & {*outputs_of(results)}):
+        wanted = "mean"
+        output = options["estimate"] = options.pop("of", "estimate")
+    measures = []
+    for measure in select_measures(results, wanted or "rejection_frequency", options):
+        measures.append(at_one_level(results, measure))
     label = "value"
-    if len(measures) == 1:
-        label = measures[0].name.replace("_", " ")
-    return evaluate(results, measures, request.where), label
+    if output is not None:
+        label = joined(["mean", request.labels.factor(output)], " ")
+    elif len(measures) == 1:
+        label = measure_name(request.labels, measures[0].name)
+    frame = in_asked_order(evaluate(results, measures, request.where), request.where)
+    warn_of_caveats(frame)
+    return frame, measures, label
 
 
-def _axis_factors(frame: pd.DataFrame, axes: Mapping[str, Any], others: list[Any]) -> list[str]:
-    """The factor for each axis: the one that is named, or else the free one with the most values.
-
-    `others` holds what the user named for other roles.
-    """
-    taken = ["method", "measure"]
-    for named in (*axes.values(), *others):
-        taken += present_factors(frame, named)
-    free = [factor for factor in reversed(varying_factors(frame)) if factor not in taken]
-    free.sort(key=lambda factor: -len(group_rows(frame, [factor])))
-    chosen = []
-    for axis, named in axes.items():
-        factors = present_factors(frame, named)
-        if not named and free:
-            factors = [free.pop(0)]
-        if len(factors) != 1:
-            raise InputError(f"it needs one swept parameter for {axis}")
-        chosen += factors
-    return chosen
+def _ends(rows: pd.DataFrame) -> np.ndarray:
+    """The 95% intervals of some rows; shape (2, rows)."""
+    return np.array([found.interval() for found in rows[ESTIMATE_COLUMN]]).T
 
 
-def _labels(frame: pd.DataFrame, factor: str) -> list[str]:
-    return list(dict.fromkeys(frame[factor].map(factor_text)))
-
-
-def _label_ticks(axis: Any, labels: Sequence[str]) -> None:
-    places = range(0, len(labels), math.ceil(len(labels) / _MOST_TICKS))
-    texts = [literal(labels[place]) for place in places]
-    if axis.axis_name == "x" and len("  ".join(texts)) > 38:
-        axis.set_ticks(places, texts, rotation=40, ha="right")
-    else:
-        axis.set_ticks(places, texts)
-
-
-def _mark_level(axes: Axes, rows: pd.DataFrame, request: PlotRequest) -> None:
-    if "level" in rows and not request.measure_options.get("against"):
-        for level in rows["level"].dropna().unique():
-            axes.axhline(level, **GUIDE)
+def _ideal_values(rows: pd.DataFrame, measures: Sequence[Measure]) -> list[float]:
+    """Where to draw a guide: at the nominal level, or where a measure would ideally be."""
+    ideals = []
+    for measure in measures:
+        own = rows[rows["measure"] == measure.name]
+        ideal = ideal_value(measure)
+        if ideal is not None and len(own):
+            ideals.append(ideal)
+        elif "level" in own and measure.reference is None:
+            for level in own["level"].dropna().unique():
+                ideals.append(1 - level if measure.options.get("complement") else level)
+    return list(dict.fromkeys(ideals))
 
 
 def _print_values(axes: Axes, values: np.ndarray, scale: Any) -> None:
@@ -196,15 +237,22 @@ def _print_values(axes: Axes, values: np.ndarray, scale: Any) -> None:
 
 
 def _draw_loops(
-    axes: Axes, loops: Mapping[str, Sequence[str]], ranks: np.ndarray, low: float, high: float
+    axes: Axes,
+    labels: Labels,
+    loops: Mapping[str, Sequence[str]],
+    ranks: np.ndarray,
+    low: float,
+    high: float,
 ) -> None:
     """Below the results, a staircase per factor shows its value in each cell."""
     band, edges = 0.16 * (high - low), np.arange(len(ranks) + 1)
     ticks = [tick for tick in axes.get_yticks() if low <= tick <= high]
-    for depth, (factor, labels) in enumerate(loops.items()):
+    for depth, (factor, texts) in enumerate(loops.items()):
         floor = low - (depth + 1) * band
-        steps = floor + 0.4 * band * ranks[:, depth] / max(1, len(labels) - 1)
+        steps = floor + 0.4 * band * ranks[:, depth] / max(1, len(texts) - 1)
         axes.stairs(steps, edges, baseline=None, **GUIDE)
-        text = literal(f"{factor}: {', '.join(labels)}"[:90])
+        shown = joined([shown_value(labels, factor, each) for each in texts], ", ")
+        text: str = joined([labels.factor(factor), shown], ": ")
+        text = literal(text if len(text) <= 90 else text[:90])
         axes.text(0, floor + 0.5 * band, text, fontsize=8, color="#444444")
     axes.set(ylim=(low - (len(loops) + 0.15) * band, high), yticks=ticks, xticks=[])

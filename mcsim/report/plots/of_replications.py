@@ -13,16 +13,21 @@ from scipy import special
 from mcsim.analysis import Measure, Results, check_below_cut, collect, rejects
 from mcsim.config import checks
 from mcsim.errors import unknown
-from mcsim.report.plots.canvas import COLOURS, GUIDE, Canvas, legend, legend_line
+from mcsim.report.entries import warn_of_caveats
+from mcsim.report.factors import in_asked_order
+from mcsim.report.plots.axes import bulk, padded
+from mcsim.report.plots.canvas import COLOURS, GUIDE, Canvas, legend_line
 from mcsim.report.plots.kinds import PlotRequest, plot_kind
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 Array: TypeAlias = NDArray[np.float64]
 
-_ESTIMATE_OPTIONS = ("truth", "estimate", "se")
+ESTIMATE_OPTIONS = ("truth", "estimate", "se")
 _MOST_POINTS = 400
+_STRETCHES = 48
 _MISSES = "#7a2d00"  # dark, against the light blue of those that cover
 _QUANTILES: dict[str, Callable[[Array, float], Array]] = {
     "normal": lambda p, _: special.ndtri(p),
@@ -45,7 +50,8 @@ def size(
         return pvalue
 
     presentation = results.presentation
-    frame = _collect(results, pvalues, request.measure_options, request.where)
+    frame = collected(results, pvalues, request.measure_options, request.where)
+    warn_of_caveats(frame)
     canvas = Canvas.lay_out(frame, request, presentation.name, lines=lines)
     for axes, rows, style in canvas.lines():
         values = rows["value"].iloc[0]
@@ -60,7 +66,7 @@ def size(
     return canvas.finish("nominal level (grey: 95% band of an exact test)", "rejection frequency")
 
 
-@plot_kind("qq", measure_options=_ESTIMATE_OPTIONS)
+@plot_kind("qq", measure_options=ESTIMATE_OPTIONS)
 def qq(
     results: Results,
     request: PlotRequest,
@@ -77,33 +83,39 @@ def qq(
     if distribution not in _QUANTILES:
         raise unknown("distribution", distribution, _QUANTILES)
     df = checks.positive_number("df", df)
-    special_cases: dict[str, Callable[..., Array]] = {
-        "t": _t_statistic,
-        "standardised": _standardised,
-        "pvalue": _whole_pvalue,
-    }
-    if of in special_cases:
-        frame = _collect(results, special_cases[of], request.measure_options, request.where)
-    else:
-        frame = _collect(results, lambda estimate: estimate, {"estimate": of}, request.where)
+    frame, shown = values_of(results, request, of)
     name = results.presentation.name
     canvas = Canvas.lay_out(frame, request, name, lines=lines, panel_size=(3.1, 2.9))
+    low, high = bulk(frame["value"], 0.05, 3)
+    outliers = sum(np.count_nonzero((values < low) | (values > high)) for values in frame["value"])
+    if request.ylim or request.yscale != "linear":
+        outliers = 0
     for axes, rows, style in canvas.lines():
         ordered = np.sort(rows["value"].iloc[0])
         ranks = _thinned(len(ordered))
         theory = _QUANTILES[distribution]((ranks + 0.5) / len(ordered), df)
-        marks = {**style, "linestyle": "none", "markerfacecolor": "none", "markeredgewidth": 0.7}
-        axes.plot(theory, ordered[ranks], markersize=3.5, **marks)
+        marks = {**style, "linestyle": "none", "markerfacecolor": "none", "markeredgewidth": 0.8}
+        # Where points crowd, the lines take turns, so that none hides another that it follows.
+        turns = _in_turns(theory, canvas.rank(style), len(canvas.styles))
+        axes.plot(theory, ordered[ranks], markersize=4, markevery=turns, **marks)
+        if outliers:
+            axes.set_ylim(padded(low, high))
+            _mark_outliers(axes, theory, ordered[ranks], style["color"])
     for axes, _ in canvas.panels:
-        axes.axline((0, 0), slope=1, **GUIDE)
+        if request.xscale == request.yscale == "linear":
+            axes.axline((0, 0), slope=1, **GUIDE)
+        else:
+            axes.axline((1, 1), (2, 2), **GUIDE)
     law = distribution
     if distribution in ("chi2", "t"):
         law += f"({df:g})"
-    shown = {"t": "t statistic", "standardised": "standardised estimate"}.get(of, of)
-    return canvas.finish(f"{law} quantile", shown, linestyle="none", markerfacecolor="none")
+    note = f"{outliers} off the axis" if outliers else ""
+    return canvas.finish(
+        f"{law} quantile", shown, y_note=note, linestyle="none", markerfacecolor="none"
+    )
 
 
-@plot_kind("zip", measure_options=_ESTIMATE_OPTIONS)
+@plot_kind("zip", measure_options=ESTIMATE_OPTIONS)
 def zip_plot(results: Results, request: PlotRequest, *, confidence: float = 0.95) -> Figure:
     """Normal intervals ranked by their t statistic (Morris, White and Crowther 2019, figure 5)."""
     confidence = checks.positive_number("confidence", confidence, below=1)
@@ -112,7 +124,8 @@ def zip_plot(results: Results, request: PlotRequest, *, confidence: float = 0.95
     def errors(estimate: Array, se: Array, truth: float) -> Array:
         return np.stack([estimate - truth, se])
 
-    frame = _collect(results, errors, request.measure_options, request.where)
+    frame = collected(results, errors, request.measure_options, request.where)
+    warn_of_caveats(frame)
     name = results.presentation.name
     canvas = Canvas.lay_out(frame, request, name, with_lines=False, share_x=False)
     for axes, rows in canvas.panels:
@@ -134,11 +147,29 @@ def zip_plot(results: Results, request: PlotRequest, *, confidence: float = 0.95
             axes.set_xlim(-1.2 * widest, 1.2 * widest)
     handles = [legend_line(color=COLOURS[6]), legend_line(color=_MISSES)]
     handles.append(legend_line(color="black", linewidth=0.8, linestyle="--"))
-    legend(canvas.figure, handles, ["covers", "misses", f"nominal {100 * confidence:g}%"])
+    canvas.add_legend(handles, ["covers", "misses", f"nominal {100 * confidence:g}%"])
     return canvas.finish("interval less the truth", "centile of |t|")
 
 
-def _collect(
+def values_of(results: Results, request: PlotRequest, of: str) -> tuple[pd.DataFrame, str]:
+    """A row per cell with the values of an output, or of a form of the estimate; and their name."""
+    of = str(of)
+    options = dict(request.measure_options)
+    forms: dict[str, tuple[Callable[..., Array], str]] = {
+        "t": (_t_statistic, "t statistic"),
+        "standardised": (_standardised, "standardised estimate"),
+        "error": (_error, "estimate less the truth"),
+        "pvalue": (_whole_pvalue, "pvalue"),
+    }
+    function, name = forms.get(of, (lambda estimate: estimate, of))
+    if of not in forms and of != "estimate":
+        options["estimate"] = of
+    frame = collected(results, function, options, request.where)
+    warn_of_caveats(frame)
+    return frame, request.labels.names.get(of, name)
+
+
+def collected(
     results: Results,
     function: Callable[..., Array],
     options: Mapping[str, Any],
@@ -147,7 +178,11 @@ def _collect(
     """A row per cell, whose value is what the function makes of the cell's replications."""
     measure = Measure("for the plot", function)
     own = {key: value for key, value in options.items() if measure.takes(key)}
-    return collect(results, measure.with_options(own), where)
+    return in_asked_order(collect(results, measure.with_options(own), where), where)
+
+
+def _error(estimate: Array, truth: float) -> Array:
+    return estimate - truth
 
 
 def _t_statistic(estimate: Array, se: Array, truth: float) -> Array:
@@ -161,6 +196,25 @@ def _standardised(estimate: Array) -> Array:
 def _whole_pvalue(pvalue: Array, pvalue_cut: Array | None = None) -> Array:
     check_below_cut(1.0, pvalue_cut)
     return pvalue
+
+
+def _mark_outliers(axes: Axes, theory: Array, values: Array, colour: str) -> None:
+    """Points that lie beyond the axis, as arrowheads at its edge."""
+    low, high = axes.get_ylim()
+    for beyond, edge, marker in ((values < low, low, "v"), (values > high, high, "^")):
+        if beyond.any():
+            heights = np.full(beyond.sum(), edge)
+            axes.plot(theory[beyond], heights, marker, color=colour, markersize=4, clip_on=False)
+
+
+def _in_turns(places: Array, turn: int, lines: int) -> list[int]:
+    """The points to mark: one in every `lines`-th stretch of the axis, and the outermost."""
+    every = np.arange(len(places))
+    if lines == 1 or len(places) < 2 * _STRETCHES:
+        return list(every)
+    stretches = np.floor((places - places[0]) / np.ptp(places) * _STRETCHES)
+    numbers, firsts = np.unique(stretches, return_index=True)
+    return sorted({*firsts[numbers % lines == turn].tolist(), *every[:3], *every[-3:]})
 
 
 def _thinned(count: int) -> np.ndarray:
