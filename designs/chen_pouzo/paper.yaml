@@ -108,7 +108,9 @@ applications:
       upper: upper
       x_label: log total expenditure
       y_label: budget share of food
-      legend: pointwise SQLR band
+      legend: pointwise SQLR band, not constrained to [0, 1]
     notes:
       - The median curve for households without children, with its pointwise 95% SQLR band. The
         paper prints only a figure.
+      - The sieve is not constrained to [0, 1]. Towards the ends, where households are few, the band
+        is wide and its lower limit can fall below 0, which no budget share can; read that as 0.
