@@ -12,7 +12,19 @@ from mcsim.errors import InputError, McsimError, McsimWarning
 from mcsim.protocol import shared, vectorised
 
 if TYPE_CHECKING:
-    from mcsim.api import apply, load, measure, plot, replay, reproduce, run, table, write_report
+    from mcsim.api import (
+        apply,
+        choose,
+        load,
+        measure,
+        plot,
+        replay,
+        reproduce,
+        run,
+        solve,
+        table,
+        write_report,
+    )
     from mcsim.study import Study
 
 __all__ = [
@@ -22,6 +34,7 @@ __all__ = [
     "Study",
     "__version__",
     "apply",
+    "choose",
     "load",
     "measure",
     "plot",
@@ -29,6 +42,7 @@ __all__ = [
     "reproduce",
     "run",
     "shared",
+    "solve",
     "table",
     "vectorised",
     "write_report",

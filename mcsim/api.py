@@ -224,6 +224,89 @@ def plot(results: ResultsLike, kind: str, file: PathLike | None = None, **option
     return figure
 
 
+def solve(
+    study: StudySource,
+    key: str,
+    *overrides: str,
+    between: Sequence[float],
+    target: float,
+    measure: MeasureLike = "rejection_frequency",
+    level: float | None = None,
+    precision: float | None = None,
+    whole: bool | None = None,
+    client: Any = None,
+    **keys: Any,
+) -> pd.DataFrame:
+    """Find the value of a parameter at which a measure meets a target; see docs/solve.md.
+
+    Parameters
+    ----------
+    study, *overrides, client
+        As in `run`.
+    key, between
+        The parameter, such as ``"design.n"``, and the ends of the range to search.
+    measure, level
+        A name or a function, and its level: by default 0.05, or else the study's first.
+    precision
+        The measure's standard error at the answer; by default that of 10,000 replications.
+    whole
+        Whether the parameter takes whole numbers only; by default, if it is written as one.
+    **keys
+        As in `run`, and the options of the measure, such as ``under_null``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per cell of the other factors: the ``value``, its 95% interval from ``lower`` to
+        ``upper``, and the ``replications`` spent. What is not within the range is missing, and a
+        warning and a column ``note`` then say why.
+    """
+    from mcsim.workflow.solve import Question, solve_study
+
+    question = Question(key, between, target, measure, level, precision, whole)
+    all_overrides = parse_overrides(overrides) + keyword_overrides(keys)
+    return solve_study(study, question, all_overrides, client).frame
+
+
+def choose(
+    results: ResultsLike,
+    *,
+    over: str | Sequence[str],
+    under_null: Mapping[str, Any],
+    level: float | None = None,
+    max_size: float | None = None,
+    measure: MeasureLike = "rejection_frequency",
+    where: WhereLike = None,
+    plot: PathLike | None = None,
+) -> pd.DataFrame:
+    """Pick the most powerful tuning values that keep their size; see docs/choose.md.
+
+    Parameters
+    ----------
+    results, where
+        As in `measure`.
+    over, under_null
+        The factors to choose among, and the values that make a cell a null cell.
+    level, max_size
+        The tests' level, by default 0.05, and the largest size to accept, by default 1.2 times it.
+    measure
+        One that says whether each replication rejects.
+    plot
+        A file for the plot of size against power, which `plot` draws as the kind ``"choose"``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per setting: ``size``, ``size_se``, ``power``, ``power_se`` and the ``verdict``, which
+        is ``chosen``, ``as_good``, ``weaker`` or ``oversized``.
+    """
+    from mcsim.workflow.choose import choose_and_plot
+
+    file = None if plot is None else Path(plot)
+    keys = {"max_size": max_size, "measure": measure, "where": where, "level": level}
+    return choose_and_plot(_read(results), over, under_null, file, **keys).frame
+
+
 def write_report(folder: PathLike, file: PathLike | None = None) -> Path:
     """Write one self-contained HTML page on an output folder, by default FOLDER/report.html."""
     from mcsim.workflow.page import write_page

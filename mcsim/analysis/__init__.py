@@ -2,13 +2,16 @@
 
 `Results` holds a study's replications and its `Presentation`. `select_measures` and `evaluate` turn
 them into a frame, from which `mcsim.report` makes tables and plots. The measures themselves are
-the plain functions in `measures`.
+the plain functions in `measures`. `CrossingSearch` solves for a parameter, and `choose_setting`
+picks among tuning values.
 """
 
 from mcsim.analysis import rejections
 from mcsim.analysis.cells import Cell, MethodResults
+from mcsim.analysis.choosing import AS_GOOD, CHOSEN, OVERSIZED, WEAKER, Choice, choose_setting
 from mcsim.analysis.conditions import describe, holds, is_comparison, read_where
-from mcsim.analysis.definitions import Measure, ideal_value
+from mcsim.analysis.crossing import STEP, CrossingSearch, Steps
+from mcsim.analysis.definitions import MEASURE_OPTIONS, Measure, ideal_value
 from mcsim.analysis.evaluation import (
     Reading,
     at_one_level,
@@ -37,15 +40,24 @@ from mcsim.analysis.presentation import (
 )
 from mcsim.analysis.problems import Problem, find_problems
 from mcsim.analysis.results import Results
+from mcsim.analysis.span import Span
 from mcsim.analysis.specs import PlotSpec, TableSpec, format_of
 from mcsim.analysis.uncertainty import NO_ESTIMATE, Estimate
 
 __all__ = [
+    "AS_GOOD",
     "BUILT_IN",
+    "CHOSEN",
     "ESTIMATE_COLUMN",
+    "MEASURE_OPTIONS",
     "NO_ESTIMATE",
+    "OVERSIZED",
+    "STEP",
     "VALUE_COLUMNS",
+    "WEAKER",
     "Cell",
+    "Choice",
+    "CrossingSearch",
     "Estimate",
     "Evaluator",
     "Labels",
@@ -56,6 +68,8 @@ __all__ = [
     "Problem",
     "Reading",
     "Results",
+    "Span",
+    "Steps",
     "TableSpec",
     "Wording",
     "at_one_level",
@@ -63,6 +77,7 @@ __all__ = [
     "check_conditions",
     "check_factors",
     "check_selection",
+    "choose_setting",
     "collect",
     "column_of",
     "describe",

@@ -16,6 +16,12 @@ from mcsim.errors import InputError, unknown
 NULL_PREFIX = "null_"
 COMMON_OPTIONS = ("truth", "against", "relative_to", "under_null", "complement")
 
+# Those that a plot or a solve passes on to its measure. The truth is a key of the study too.
+MEASURE_OPTIONS = (
+    *("level", "under_null", "against", "relative_to", "complement", "only_oversized"),
+    *("confidence", "df", "tail", "null_value", "of", "at", "estimate", "se", "pvalue"),
+)
+
 _WALD_OPTIONS = ("null_value", "tail", "df")
 _BUILT_IN_PAPERS = "mcsim.designs."
 

@@ -40,6 +40,8 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
     _run(add("run", commands.run, _KEYS))
     _show(add("show", commands.show))
     _plot(add("plot", commands.plot))
+    _solve(add("solve", commands.solve, _KEYS))
+    _choose(add("choose", commands.choose))
     _report(add("report", commands.report))
     _replay(add("replay", commands.replay))
     _apply(add("apply", commands.apply))
@@ -112,6 +114,39 @@ def _plot(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", metavar="FILE", help="a .png, .pdf or .svg; by default beside the store"
     )
+
+
+def _solve(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("study", metavar="STUDY", help="a built-in study's name, or a YAML file")
+    parser.add_argument("key", metavar="KEY", help="the parameter to solve for, such as design.n")
+    parser.add_argument(
+        "keys",
+        nargs="*",
+        default=[],
+        metavar="key=value",
+        help="keys of the study or the run, options of the measure, or the options below",
+    )
+    parser.add_argument("--between", metavar="LOW,HIGH", help="the range to search")
+    parser.add_argument("--target", metavar="X", help="what the measure is to be, such as 0.8")
+    parser.add_argument("--measure", metavar="NAME", help="by default rejection_frequency")
+    parser.add_argument("--level", metavar="X", help="by default 0.05")
+    parser.add_argument("--precision", metavar="X", help="the measure's standard error there")
+    parser.add_argument("--whole", metavar="true|false", help="whether it takes whole numbers only")
+    _format(parser)
+
+
+def _choose(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("store", metavar="STORE", help="such as results/study.zarr")
+    _options(parser, "the options below, such as over=mu,bound")
+    parser.add_argument("--over", metavar="A,B", help="the factors to choose among")
+    parser.add_argument(
+        "--under-null", action="append", metavar="FACTOR=X", help="picks the null cells"
+    )
+    parser.add_argument("--level", metavar="X", help="by default 0.05")
+    parser.add_argument("--max-size", metavar="X", help="by default 1.2 times the level")
+    parser.add_argument("--measure", metavar="NAME", help="by default rejection_frequency")
+    parser.add_argument("--plot", metavar="FILE", help="a .png, .pdf or .svg of size against power")
+    _format(parser)
 
 
 def _report(parser: argparse.ArgumentParser) -> None:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from mcsim import catalogue
+from mcsim.errors import InputError
 
 
 def list_built_in(_: Namespace) -> None:
@@ -117,6 +118,55 @@ def plot(arguments: Namespace) -> None:
     print(file)
 
 
+def solve(arguments: Namespace) -> None:
+    """Find the sample size, or another parameter, at which a measure meets a target."""
+    from mcsim.config import label_text, parse_overrides
+    from mcsim.report import frame_as_csv, renderer, solution_table
+    from mcsim.workflow.solve import Question, solve_study
+
+    render = renderer(arguments.format or "text")
+    own = ("between", "target", "measure", "level", "precision", "whole")
+    given = {}
+    overrides = []
+    for override in parse_overrides([*arguments.keys, *_as_keys(arguments, own)]):
+        if override.key in own:
+            given[override.key] = override.value_or_list
+        else:
+            overrides.append(override)
+    if not {"between", "target"} <= given.keys():
+        raise InputError("solve needs a range and a target, as in --between 10,1000 --target 0.8")
+    solution = solve_study(arguments.study, Question(arguments.key, **given), overrides)
+    if arguments.format == "csv":
+        print(frame_as_csv(solution.frame))
+        return
+    measure, presentation = solution.measure, solution.study.presentation
+    title = f"{presentation.name}: {arguments.key} at which {measure.name} is {given['target']}"
+    if "level" in measure.options:
+        title += f", at the level {label_text(measure.options['level'])}"
+    print(render(solution_table(solution.frame, solution.factors, title, presentation.labels)))
+
+
+def choose(arguments: Namespace) -> None:
+    """Pick the most powerful of a store's tuning values that keep their size."""
+    from mcsim.analysis import Results
+    from mcsim.config import checks
+    from mcsim.report import choice_table, frame_as_csv, renderer
+    from mcsim.workflow.choose import choose_and_plot
+
+    render = renderer(arguments.format or "text")
+    own = ("over", "level", "max_size", "measure")
+    given = _keywords([*arguments.keys, *_as_keys(arguments, own)])
+    checks.known_keys(given, [*own, "under_null"], "choose")
+    over, under_null = given.pop("over", None), given.pop("under_null", arguments.under_null)
+    results = Results.open(Path(arguments.store))
+    file = Path(arguments.plot) if arguments.plot else None
+    choice = choose_and_plot(results, over, under_null, file, where=arguments.where, **given)
+    if arguments.format == "csv":
+        print(frame_as_csv(choice.frame))
+    else:
+        print(render(choice_table(choice, results.presentation.name, results.presentation.labels)))
+
+
 def report(arguments: Namespace) -> None:
     """Write one self-contained HTML page on everything in an output folder."""
     from mcsim.workflow.page import write_page
@@ -171,6 +221,12 @@ def new(arguments: Namespace) -> None:
 
     file = create_study(Path(arguments.name))
     print(f"Wrote {file} and {file.with_suffix('.py')}. Run it with:\n  mcsim run {file}")
+
+
+def _as_keys(arguments: Namespace, names: Iterable[str]) -> list[str]:
+    """Those of some options that were given, as the key=value that means the same."""
+    given = vars(arguments)
+    return [f"{name}={given[name]}" for name in names if given[name] is not None]
 
 
 def _names(text: str | None) -> list[str] | None:

@@ -4,7 +4,8 @@
 parts from which other packages lay out tables and plots of their own.
 """
 
-from mcsim.report.entries import number_text, warn_of_caveats
+from mcsim.report.answers import choice_table, solution_table
+from mcsim.report.entries import number_text
 from mcsim.report.formats import as_markdown, as_text, frame_as_csv, renderer
 from mcsim.report.html import TABLE_STYLE, as_html, note_as_html
 from mcsim.report.measure_tables import (
@@ -27,6 +28,7 @@ from mcsim.report.plots.canvas import (
 from mcsim.report.plots.curve import draw_curve
 from mcsim.report.plots.drawing import check_plot, draw_plot
 from mcsim.report.plots.kinds import COMMON_OPTIONS, KINDS, PlotRequest
+from mcsim.report.plots.of_choices import draw_choice
 from mcsim.report.progress import Progress, duration
 from mcsim.report.table import Entry, Table, pivot
 
@@ -46,6 +48,8 @@ __all__ = [
     "as_markdown",
     "as_text",
     "check_plot",
+    "choice_table",
+    "draw_choice",
     "draw_curve",
     "draw_plot",
     "duration",
@@ -62,6 +66,6 @@ __all__ = [
     "save_figure",
     "save_text",
     "show_with_pyplot",
-    "warn_of_caveats",
+    "solution_table",
     "write_tables",
 ]

@@ -3,4 +3,4 @@
 A module is a command, and none is imported here, so that each pays only for what it uses.
 """
 
-__all__ = ["new", "page", "plot", "replay", "reproduce", "run", "solve", "tables"]
+__all__ = ["choose", "new", "page", "plot", "replay", "reproduce", "run", "solve", "tables"]

@@ -65,6 +65,18 @@ def test_size_corrected_power_is_that_of_the_exact_test(outputs, power):
     assert "note" not in found
 
 
+def test_a_conservative_test_keeps_its_own_margin_although_most_of_its_p_values_are_one():
+    def outputs(z):
+        statistic, critical = np.maximum(z - 2, 0), 1.1 + np.sin(99 * z)
+        pvalue = np.where(statistic > 0, 0.05 ** (statistic / critical), 1)
+        return {"statistic": statistic, "critical_value": critical, "pvalue": pvalue}
+
+    results = simulate(outputs, replications=1000)
+    null, margins = (results["statistic"] - results["critical_value"]).values[0]
+    found = only(mcsim.measure(results, "size_corrected_power", **NULL))
+    assert found["value"] == np.mean(margins > np.sort(null)[949])
+
+
 def test_a_tie_that_nothing_breaks_is_split_and_announced():
     results = simulate(lambda z: {"pvalue": 1.0 * (abs(z) < 1)})
     size, power = mcsim.measure(results, "size_corrected_power", under_null={"mean": 0})["value"]

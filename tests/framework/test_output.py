@@ -20,6 +20,9 @@ from rich.markdown import Markdown
 import mcsim
 from mcsim.report import KINDS
 
+# Some replications fail on purpose, of which each plot warns.
+pytestmark = pytest.mark.filterwarnings("ignore:.*rest on part of their replications")
+
 NAME = "=<b>a_b 5% & $x^2$"
 LABELS = ["[1]|*\\#{~}", "-1", "+\N{GREEK SMALL LETTER ALPHA}\N{LATIN SMALL LETTER E WITH ACUTE}"]
 
@@ -61,10 +64,12 @@ def test_a_text_table_nests_its_factors(run, cli):
         *("show", "results/study.zarr", "--measures", "rejection_frequency", "--no-se"),
         *("--rows", "n", "--columns", "mean,level", "--where", "level=0.05,0.1", "--digits", "3"),
     ).out.splitlines()
-    assert re.fullmatch(r" +-+ mean = 0 -+  -+ mean = 0.3 -+", shown[2])
-    assert re.fullmatch(r"n +(level = 0.05 +level = 0.1 *){2}", shown[3])
+    assert re.fullmatch(r" +-+ mean -+", shown[2])
+    assert re.fullmatch(r" +-+ 0 -+  -+ 0.3 -+", shown[3])
+    assert re.fullmatch(r" +-+ level -+", shown[4])
+    assert re.fullmatch(r"n +(0.05 +0.1 *){2}", shown[5])
     rates = mcsim.load("results/study.zarr")["rejection_frequency"].sel(n=100, level=[0.05, 0.1])
-    assert shown[6].split() == ["100", *(f"{rate:.3f}" for rate in rates.values.flat)]
+    assert shown[8].split() == ["100", *(f"{rate:.3f}" for rate in rates.values.flat)]
 
 
 def test_a_wide_table_is_cut_into_panels_without_losing_a_cell(store, monkeypatch):
@@ -107,7 +112,7 @@ def test_latex_compiles_with_booktabs_alone(store):
     assert r"=\textless{}b\textgreater{}a\_b 5\% \& \$x" in body
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "choose"])
 def test_each_plot_is_drawn_with_literal_labels(store, kind):
     where = {"tag": "-1"} if kind in ("size", "qq", "zip") else {}
     figure = mcsim.plot(store, kind, "plot.svg", where=where)
@@ -171,14 +176,14 @@ def test_the_report_in_a_browser(store, cli, paper, folder):
     browse = [chromium, *flags, "--dump-dom", "--screenshot=shot.png", address]
     page = Page(subprocess.run(browse, capture_output=True, text=True, timeout=120).stdout)
 
-    order = ["Agreement with", "student/table1: Power", "Failures and warnings", "Provenance"]
+    order = ["Agreement with", "Student (1908).", "Failures and warnings", "Provenance"]
     places = [page.text.index(heading) for heading in order]
     assert places == sorted(places)
     assert all(text in page.text for text in (NAME, "<script>", "One cell is a misprint."))
     assert not {"script", "b", "link"} & {tag for tag, _ in page.tags}
     assert sum(tag == "td" and found.get("class") == "differs" for tag, found in page.tags) == 1
     links = [found[key] for _, found in page.tags for key in ("src", "href") if key in found]
-    assert sum(link.startswith("data:image/png") for link in links) == 2
+    assert sum(link.startswith("data:image/png") for link in links) == 1
     assert all(link.startswith(("data:", "#")) for link in links)
     shading = np.array([0xFD, 0xE3, 0xCF]) / 255
     assert (abs(imread("shot.png")[..., :3] - shading).max(axis=-1) < 0.01).sum() > 500

@@ -15,6 +15,9 @@ from scipy import stats
 
 import mcsim
 
+# One method fails on purpose, of which each plot warns.
+pytestmark = pytest.mark.filterwarnings("ignore:.*rest on part of their replications")
+
 REPLICATIONS = 120
 METHODS = ["plain", "fragile"]
 SIZES = [10, 40]
@@ -110,9 +113,12 @@ def test_power_draws_rejection_rates_with_their_bands(
         for method, band in zip(METHODS, axes.collections, strict=True):
             rates = np.array([rejection_rate(results, method, n, mean, level) for mean in means])
             counts = [len(output(results, "pvalue", method, n, mean)) for mean in means]
-            reach = 1.96 * np.sqrt(rates * (1 - rates) / counts)
+            wilson = []
+            for rate, count in zip(rates, counts, strict=True):
+                test = stats.binomtest(round(rate * count), count)
+                wilson.append(test.proportion_ci(method="wilson"))
             assert_allclose(line_of(axes, method), [means, rates])
-            assert_allclose(band_edges(band), [rates - reach, rates + reach])
+            assert_allclose(band_edges(band), np.transpose(wilson))
         assert_allclose(axes.lines[-1].get_ydata(), level)
 
 

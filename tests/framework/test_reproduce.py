@@ -24,7 +24,7 @@ def test_the_csv_keeps_the_papers_spelling_and_scores_each_cell(cli, paper):
     stored = mcsim.load("results/student/study.zarr")["rejection_frequency"].sel(level=0.1)
     ours = stored.sel(n=30, mean=0.3).item()
     pooled = (200 * ours + 1000 * 0.48) / 1200
-    z = (ours - 0.48) / np.sqrt(pooled * (1 - pooled) * (1 / 200 + 1 / 1000) + 0.01**2 / 12)
+    z = (ours - 0.48) / np.sqrt(pooled * (1 - pooled) * (1 / 200 + 1 / 1000) + 0.001**2 / 12)
     assert table.loc[2, ["ours", "z"]].astype(float).tolist() == pytest.approx([ours, z])
     assert f"{ours:.3f} [0.48]" in finished.out
     assert "[0.091]*" in finished.out
@@ -77,7 +77,7 @@ def test_a_mistake_is_refused_before_any_work(refused, paper, words, message):
         ("paper.yaml", "N: n", "N: size", "unknown dimension or parameter of t 'size'"),
         ("paper.yaml", "rows:", "row:", "did you mean 'rows'"),
         ("paper.yaml", "    replications: 1000\n", "", "the paper's own count"),
-        ("published/table1.csv", "0.48", "n/a", "row 3 has no number"),
+        ("published/table1.csv", "0.48", "half", "line 4, column 'value': 'half' is not a number"),
     ],
 )
 def test_a_bad_definition_is_named(refused, paper, file, old, new, message):

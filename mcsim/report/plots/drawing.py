@@ -11,6 +11,7 @@ from mcsim.config import as_list, checks
 from mcsim.errors import InputError, naming, unknown
 from mcsim.experiment import Experiment
 from mcsim.report.plots import (  # noqa: F401 (they register the kinds)
+    of_choices,
     of_distributions,
     of_measures,
     of_replications,

@@ -10,6 +10,7 @@ import pandas as pd
 
 from mcsim.analysis import (
     ESTIMATE_COLUMN,
+    MEASURE_OPTIONS,
     Labels,
     Measure,
     Results,
@@ -39,10 +40,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MEASURE_OPTIONS = (
-    *("level", "truth", "under_null", "against", "relative_to"),
-    *("confidence", "df", "tail", "null_value", "of", "at"),
-)
+_MEASURE_OPTIONS = (*MEASURE_OPTIONS, "truth")
 _MOST_PRINTED_CELLS = 150
 
 
@@ -195,7 +193,7 @@ def _measured(
     output = None
     if not wanted and ("of" in options or not {"pvalue", "se"} & {*outputs_of(results)}):
         wanted = "mean"
-        output = options["estimate"] = options.pop("of", "estimate")
+        output = options["estimate"] = options.pop("of", options.get("estimate", "estimate"))
     measures = []
     for measure in select_measures(results, wanted or "rejection_frequency", options):
         measures.append(at_one_level(results, measure))
