@@ -170,7 +170,7 @@ class CrossingSearch:
     def _side(self, value: float) -> int:
         """1 if the measure is clearly above the target, -1 if clearly below, and else 0."""
         low, high = self._clear_limits(value)
-        return (low > self._target) - (high < self._target)
+        return int(low > self._target) - int(high < self._target)
 
     def _clear_limits(self, value: float) -> tuple[float, float]:
         found = replace(self._estimates[value], is_share=self._is_share)
