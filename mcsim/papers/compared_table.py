@@ -117,7 +117,8 @@ class ComparedTable:
             name = f"Table {numbered[1]}"
             if numbered[2]:
                 name += f", {numbered[2].replace('_', ' ')}"
-        return ": ".join(filter(None, (name, self.layout["title"])))
+        title = self.layout["title"]
+        return (". " if ":" in title else ": ").join(filter(None, (name, title)))
 
     def table(self, *, with_se: bool = False) -> Table:
         """The table in the paper's layout, with our number beside each published one."""

@@ -9,6 +9,7 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 
 from mcsim.report import escaping
 from mcsim.report.table import Entry, Row, Table, blocks, column_widths, paddings
@@ -105,17 +106,26 @@ def _pages(parts: Sequence[Table], style: _Typesetting, room: int) -> list[list[
 
 
 def _cut_to_length(table: Table, style: _Typesetting, room: int) -> Iterator[list[str]]:
-    """Tabulars of about equal length. Each opens with all of its first row's labels."""
-    frame = _height(_tabular(table, []))
-    heights = list(map(_height, _body(table, style)))
-    most = max(1.0, room - frame - 1)
-    even = min(most, sum(heights) / math.ceil(sum(heights) / most) + max(heights))
-    starts, used = [0], 0.0
-    for at, height in enumerate(heights):
-        if used and used + height > even:
-            starts.append(at)
-            used = 0.0
-        used += height
+    """Tabulars that each open with all of their first row's labels.
+
+    They are cut where the outermost label changes, and otherwise to about equal lengths.
+    """
+    most = max(1.0, room - _height(_tabular(table, [])) - 1)
+    tops = [0.0, *accumulate(map(_height, _body(table, style)))]
+    starts = [0]
+    while (left := tops[-1] - tops[starts[-1]]) > most:
+        even = left / math.ceil(left / most)
+        cuts: list[tuple[bool, int, float, int]] = []
+        for at in range(starts[-1] + 1, len(table.row_keys)):
+            height = tops[at] - tops[starts[-1]]
+            if cuts and height > most:
+                break
+            pairs = zip(table.row_keys[at - 1], table.row_keys[at], strict=True)
+            shared = [above == label for above, label in pairs].index(False)
+            cuts.append((height < 0.7 * even, shared, abs(height - even), at))
+        if not cuts:
+            break
+        starts.append(min(cuts)[-1])
     rows = list(_body(table, style, frozenset(starts)))
     for start, stop in zip(starts, [*starts[1:], len(rows)], strict=True):
         yield _tabular(table, [line for row in rows[start:stop] for line in row])

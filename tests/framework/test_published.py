@@ -129,10 +129,10 @@ def test_unscored_cells_are_marked_in_every_format_with_the_reason(publish, cli)
     for format, sign in {
         "text": "]\N{DAGGER}",
         "markdown": "]\N{DAGGER}",
-        "latex": "dagger",
+        "latex": r"0{]}$^\dagger$",
     }.items():
         text = shown(cli, "--format", format)
-        assert text.count(sign) == 2 + (format == "latex")  # which has the sign in its legend too
+        assert text.count(sign) == 2
         assert "the study has no cell with n = 50" in text
     assert shown(cli, "--format", "csv").count("not_scored") == 4
     assert mcsim.write_report("results").read_text().count('<td class="not-scored">') == 2

@@ -17,8 +17,9 @@ class NotebookFigure(Figure):
 
     def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
         # It is being shown as a cell's value, so pyplot need not show it again when the cell ends.
-        if self.canvas.manager is not None and "inline" in type(self.canvas.manager).__module__:
-            sys.modules["matplotlib.pyplot"].close(self)
+        pyplot = sys.modules.get("matplotlib.pyplot")
+        if pyplot is not None and self.canvas.manager and "inline" in pyplot.get_backend():
+            pyplot.close(self)
         return {}
 
 
