@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
@@ -12,13 +13,16 @@ from mcsim.analysis import (
     Results,
     check_selection,
     evaluate,
+    for_users,
+    format_of,
     join,
+    read_where,
     rejections,
     select_measures,
     split,
 )
 from mcsim.config import keyword_overrides, parse_overrides
-from mcsim.report import draw_plot, render_tables, save_figure
+from mcsim.report import draw_plot, render_tables, save_figure, save_text, show_with_pyplot
 from mcsim.study import StudySource
 
 if TYPE_CHECKING:
@@ -30,6 +34,7 @@ if TYPE_CHECKING:
 PathLike: TypeAlias = str | os.PathLike[str]
 ResultsLike: TypeAlias = xr.Dataset | PathLike
 MeasureLike: TypeAlias = str | Callable[..., Any]
+WhereLike: TypeAlias = Mapping[str, Any] | str | Sequence[str] | None
 
 
 def run(study: StudySource, *overrides: str, client: Any = None, **keys: Any) -> xr.Dataset:
@@ -52,9 +57,9 @@ def run(study: StudySource, *overrides: str, client: Any = None, **keys: Any) ->
         The study's cells, as `load` gives them. A dry run prints its forecast, and the dataset
         is empty.
     """
-    from mcsim.workflow.run import run_study
+    from mcsim.workflow.tables import run_and_write
 
-    _, results = run_study(study, parse_overrides(overrides) + keyword_overrides(keys), client)
+    _, results = run_and_write(study, parse_overrides(overrides) + keyword_overrides(keys), client)
     if isinstance(results, str):
         print(results)
         return xr.Dataset()
@@ -106,7 +111,7 @@ def reproduce(*words: str, client: Any = None, **keys: Any) -> dict[str, pd.Data
 def measure(
     results: ResultsLike,
     *measures: MeasureLike,
-    where: Mapping[str, Any] | None = None,
+    where: WhereLike = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Compute measures from stored replications; docs/measures.md lists them.
@@ -118,7 +123,8 @@ def measure(
     *measures
         Names, or functions of your own. None means the study's, or those that suit its outputs.
     where
-        Only the cells with these values, such as ``{"n": [30, 100]}``.
+        Only the cells with these values, such as ``{"n": [30, 100]}`` or ``"n>=50"``. A condition
+        on an output, such as ``"converged=1"``, picks replications.
     **options
         Such as ``truth="design.mean"``, ``level=0.2``, ``under_null={"mean": 0}`` or
         ``against="other_method"``.
@@ -127,11 +133,13 @@ def measure(
     -------
     pandas.DataFrame
         A row per method, cell and measure, with its ``value``, its Monte Carlo standard error
-        ``se``, and the ``count`` of replications that it rests on.
+        ``se``, and the ``count`` of replications that it rests on. If that is not all of them, or
+        if something was assumed, a column ``note`` says so.
     """
     read = _read(results)
-    check_selection(read, where or {})
-    return evaluate(read, select_measures(read, measures, options), where)
+    conditions = read_where(where)
+    check_selection(read, conditions)
+    return for_users(evaluate(read, select_measures(read, measures, options), conditions))
 
 
 def table(
@@ -140,18 +148,18 @@ def table(
     name: str | None = None,
     rows: Sequence[str] | None = None,
     columns: Sequence[str] | None = None,
-    where: Mapping[str, Any] | None = None,
+    where: WhereLike = None,
     format: Literal["text", "csv", "markdown", "latex"] = "text",
-    title: str | None = None,
-    digits: int | None = None,
+    title: str | Mapping[str, str] | None = None,
+    digits: int | Mapping[str, int] | None = None,
     with_se: bool | None = None,
     **options: Any,
 ) -> str:
-    """Lay out measures as a table.
+    """Lay out measures as a table. It is a string, which a notebook shows as a table.
 
     Parameters
     ----------
-    results, *measures, where, **options
+    results, *measures, where
         As in `measure`.
     name
         One of the tables that the study declares.
@@ -159,8 +167,22 @@ def table(
         The factors to nest, outermost first: dimensions, ``method``, ``measure`` and ``level``.
     with_se
         False leaves out the Monte Carlo standard errors.
+    **options
+        Those of the measures, and the other keys of a table: ``panels``, ``percent``,
+        ``note``, ``label``, ``tabular_only``, ``labels``, and ``file``, a path to write as well.
     """
-    keys = {
+    read = _read(results)
+    # A user's own measure keeps any option that it names.
+    selected = select_measures(read, measures, {})
+    more: dict[str, Any] = {}
+    for key in ("panels", "percent", "note", "label", "tabular_only", "labels", "file"):
+        if key in options and not any(each.takes(key) for each in selected):
+            more[key] = options.pop(key)
+    file = more.pop("file", None)
+    labels = read.presentation.labels.with_keys(more.pop("labels", None))
+    read = replace(read, presentation=replace(read.presentation, labels=labels))
+    keys: dict[str, Any] = {
+        **more,
         "measures": measures or None,
         "rows": rows,
         "columns": columns,
@@ -169,7 +191,9 @@ def table(
         "digits": digits,
         "with_se": with_se,
     }
-    return render_tables(_read(results), format, name, keys, options)
+    if file is not None:
+        save_text(render_tables(read, format_of(Path(file)), name, keys, options), Path(file))
+    return render_tables(read, format, name, keys, options)
 
 
 def plot(results: ResultsLike, kind: str, file: PathLike | None = None, **options: Any) -> "Figure":
@@ -183,7 +207,9 @@ def plot(results: ResultsLike, kind: str, file: PathLike | None = None, **option
         One of the study's own plots, or a kind such as ``"power"``. The kind ``"published"``
         takes the path of a CSV file that `reproduce` wrote.
     file
-        A .png, .pdf or .svg file to write as well.
+        A .png, .pdf or .svg file to write as well. Without one, ``plt.show()`` shows the figure.
+    **options
+        Those of the kind, and ``ax``, ``title``, ``xlabel``, ``xlim``, ``xscale`` and the like.
     """
     from mcsim.workflow.plot import plot_file
 
@@ -193,7 +219,92 @@ def plot(results: ResultsLike, kind: str, file: PathLike | None = None, **option
         figure = draw_plot(split(results), kind, options)
     if file is not None:
         save_figure(figure, Path(file))
+    elif options.get("ax") is None:
+        show_with_pyplot(figure)
     return figure
+
+
+def solve(
+    study: StudySource,
+    key: str,
+    *overrides: str,
+    between: Sequence[float],
+    target: float,
+    measure: MeasureLike = "rejection_frequency",
+    level: float | None = None,
+    precision: float | None = None,
+    whole: bool | None = None,
+    client: Any = None,
+    **keys: Any,
+) -> pd.DataFrame:
+    """Find the value of a parameter at which a measure meets a target; see docs/solve.md.
+
+    Parameters
+    ----------
+    study, *overrides, client
+        As in `run`.
+    key, between
+        The parameter, such as ``"design.n"``, and the ends of the range to search.
+    measure, level
+        A name or a function, and its level: by default 0.05, or else the study's first.
+    precision
+        The measure's standard error at the answer; by default that of 10,000 replications.
+    whole
+        Whether the parameter takes whole numbers only; by default, if it is written as one.
+    **keys
+        As in `run`, and the options of the measure, such as ``under_null``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per cell of the other factors: the ``value``, its 95% interval from ``lower`` to
+        ``upper``, and the ``replications`` spent. What is not within the range is missing, and a
+        warning and a column ``note`` then say why.
+    """
+    from mcsim.workflow.solve import Question, solve_study
+
+    question = Question(key, between, target, measure, level, precision, whole)
+    all_overrides = parse_overrides(overrides) + keyword_overrides(keys)
+    return solve_study(study, question, all_overrides, client).frame
+
+
+def choose(
+    results: ResultsLike,
+    *,
+    over: str | Sequence[str],
+    under_null: Mapping[str, Any],
+    level: float | None = None,
+    max_size: float | None = None,
+    measure: MeasureLike = "rejection_frequency",
+    where: WhereLike = None,
+    plot: PathLike | None = None,
+) -> pd.DataFrame:
+    """Pick the most powerful tuning values that keep their size; see docs/choose.md.
+
+    Parameters
+    ----------
+    results, where
+        As in `measure`.
+    over, under_null
+        The factors to choose among, and the values that make a cell a null cell.
+    level, max_size
+        The tests' level, by default 0.05, and the largest size to accept, by default 1.2 times it.
+    measure
+        One that says whether each replication rejects.
+    plot
+        A file for the plot of size against power, which `plot` draws as the kind ``"choose"``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per setting: ``size``, ``size_se``, ``power``, ``power_se`` and the ``verdict``, which
+        is ``chosen``, ``as_good``, ``weaker`` or ``oversized``.
+    """
+    from mcsim.workflow.choose import choose_and_plot
+
+    file = None if plot is None else Path(plot)
+    keys = {"max_size": max_size, "measure": measure, "where": where, "level": level}
+    return choose_and_plot(_read(results), over, under_null, file, **keys).frame
 
 
 def write_report(folder: PathLike, file: PathLike | None = None) -> Path:

@@ -2,48 +2,100 @@
 
 `Results` holds a study's replications and its `Presentation`. `select_measures` and `evaluate` turn
 them into a frame, from which `mcsim.report` makes tables and plots. The measures themselves are
-the plain functions in `measures`.
+the plain functions in `measures`. `CrossingSearch` solves for a parameter, and `choose_setting`
+picks among tuning values.
 """
 
 from mcsim.analysis import rejections
 from mcsim.analysis.cells import Cell, MethodResults
-from mcsim.analysis.definitions import Measure
-from mcsim.analysis.evaluation import Evaluator, check_selection, collect, evaluate, select_measures
+from mcsim.analysis.choosing import AS_GOOD, CHOSEN, OVERSIZED, WEAKER, Choice, choose_setting
+from mcsim.analysis.conditions import describe, holds, is_comparison, read_where
+from mcsim.analysis.crossing import STEP, CrossingSearch, Steps
+from mcsim.analysis.definitions import MEASURE_OPTIONS, Measure, ideal_value
+from mcsim.analysis.evaluation import (
+    Reading,
+    at_one_level,
+    check_selection,
+    collect,
+    evaluate,
+    for_users,
+    outputs_of,
+    readings,
+    select_measures,
+    with_notes,
+)
+from mcsim.analysis.evaluator import Evaluator
 from mcsim.analysis.joined import join, split
-from mcsim.analysis.measures import check_below_cut, rejects
+from mcsim.analysis.labels import Labels, Wording
+from mcsim.analysis.measures import BUILT_IN
+from mcsim.analysis.of_tests import check_below_cut, rejects
 from mcsim.analysis.presentation import (
+    ESTIMATE_COLUMN,
     VALUE_COLUMNS,
-    PlotSpec,
     Presentation,
-    TableSpec,
+    check_conditions,
     check_factors,
+    column_of,
+    quantile_factor,
 )
 from mcsim.analysis.problems import Problem, find_problems
 from mcsim.analysis.results import Results
+from mcsim.analysis.span import Span
+from mcsim.analysis.specs import PlotSpec, TableSpec, format_of
 from mcsim.analysis.uncertainty import NO_ESTIMATE, Estimate
 
 __all__ = [
+    "AS_GOOD",
+    "BUILT_IN",
+    "CHOSEN",
+    "ESTIMATE_COLUMN",
+    "MEASURE_OPTIONS",
     "NO_ESTIMATE",
+    "OVERSIZED",
+    "STEP",
     "VALUE_COLUMNS",
+    "WEAKER",
     "Cell",
+    "Choice",
+    "CrossingSearch",
     "Estimate",
     "Evaluator",
+    "Labels",
     "Measure",
     "MethodResults",
     "PlotSpec",
     "Presentation",
     "Problem",
+    "Reading",
     "Results",
+    "Span",
+    "Steps",
     "TableSpec",
+    "Wording",
+    "at_one_level",
     "check_below_cut",
+    "check_conditions",
     "check_factors",
     "check_selection",
+    "choose_setting",
     "collect",
+    "column_of",
+    "describe",
     "evaluate",
     "find_problems",
+    "for_users",
+    "format_of",
+    "holds",
+    "ideal_value",
+    "is_comparison",
     "join",
+    "outputs_of",
+    "quantile_factor",
+    "read_where",
+    "readings",
     "rejections",
     "rejects",
     "select_measures",
     "split",
+    "with_notes",
 ]

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from mcsim import catalogue
+from mcsim.errors import InputError
 
 
 def list_built_in(_: Namespace) -> None:
@@ -31,29 +32,40 @@ def listing(title: str, files: Mapping[str, Path]) -> str:
 
 def reproduce(arguments: Namespace) -> None:
     """Run papers' simulations, and compare with their published tables."""
-    from mcsim.report import as_text
+    from mcsim.report import frame_as_csv, renderer
     from mcsim.workflow.reproduce import reproduce_tables
 
+    format = arguments.format or "text"
+    render = renderer(format)
     with closing(reproduce_tables(arguments.words)) as outputs:
         for output in outputs:
-            if not isinstance(output, str):
-                output = as_text(output.table())
-            print(output, end="\n\n", flush=True)
+            if isinstance(output, str):
+                text = output
+            elif format == "csv":
+                text = frame_as_csv(output.frame)
+            else:
+                text = render(output.table())
+            print(text, end="\n\n", flush=True)
 
 
 def run(arguments: Namespace) -> None:
     """Run a study, store every replication, and show its tables."""
     from mcsim.config import parse_overrides
-    from mcsim.report import render_tables
+    from mcsim.report import render_tables, render_unasked, renderer
     from mcsim.study import within
-    from mcsim.workflow.run import run_study
+    from mcsim.workflow.tables import run_and_write
 
-    study, results = run_study(arguments.study, parse_overrides(arguments.overrides))
+    format = arguments.format or "text"
+    renderer(format)  # a misspelt one is refused before any work
+    study, results = run_and_write(arguments.study, parse_overrides(arguments.overrides))
     if isinstance(results, str):
         print(results)
         return
     with within(study):
-        print(render_tables(results, "text"))
+        if arguments.format or arguments.table:
+            print(render_tables(results, format, arguments.table))
+        else:
+            print(render_unasked(results))
 
 
 def show(arguments: Namespace) -> None:
@@ -67,30 +79,92 @@ def show(arguments: Namespace) -> None:
         "measures": _names(arguments.measures),
         "rows": _names(arguments.rows),
         "columns": _names(arguments.columns),
-        "where": _keywords(arguments.where),
+        "panels": _names(arguments.panels),
+        "percent": _names(arguments.percent),
+        "where": arguments.where,
         "digits": arguments.digits,
+        "title": arguments.title,
+        "note": arguments.note,
+        "label": arguments.label,
     }
     if arguments.no_se:
         keys["with_se"] = False
-    print(
-        render_tables(results, arguments.format, arguments.table, keys, _keywords(arguments.keys))
-    )
-    report_problems(results, Progress(enabled=True))
+    if arguments.tabular_only:
+        keys["tabular_only"] = True
+    format = arguments.format or "text"
+    print(render_tables(results, format, arguments.table, keys, _keywords(arguments.keys)))
+    progress = Progress(enabled=True)
+    own = results.presentation.not_imported
+    if own and not (arguments.measures or arguments.table):
+        progress.note(
+            f"Left out: {', '.join(own)}. Opening a store runs no code of yours; mcsim run shows "
+            "your own measures in any --format, computing nothing again."
+        )
+    report_problems(results, progress)
 
 
 def plot(arguments: Namespace) -> None:
-    """Draw power curves, size plots, heat maps and more from a store."""
+    """Draw power curves, densities, heat maps and more from a store."""
     from mcsim.report import save_figure
     from mcsim.workflow.plot import plot_file
 
     store = Path(arguments.store)
     spec = _keywords(arguments.keys)
     if arguments.where:
-        spec["where"] = _keywords(arguments.where)
+        spec["where"] = arguments.where
     figure = plot_file(store, arguments.plot, spec)
     file = Path(arguments.output or store.with_name(f"{store.stem}_{arguments.plot}.png"))
     save_figure(figure, file)
     print(file)
+
+
+def solve(arguments: Namespace) -> None:
+    """Find the sample size, or another parameter, at which a measure meets a target."""
+    from mcsim.config import label_text, parse_overrides
+    from mcsim.report import frame_as_csv, renderer, solution_table
+    from mcsim.workflow.solve import Question, solve_study
+
+    render = renderer(arguments.format or "text")
+    own = ("between", "target", "measure", "level", "precision", "whole")
+    given = {}
+    overrides = []
+    for override in parse_overrides([*arguments.keys, *_as_keys(arguments, own)]):
+        if override.key in own:
+            given[override.key] = override.value_or_list
+        else:
+            overrides.append(override)
+    if not {"between", "target"} <= given.keys():
+        raise InputError("solve needs a range and a target, as in --between 10,1000 --target 0.8")
+    solution = solve_study(arguments.study, Question(arguments.key, **given), overrides)
+    if arguments.format == "csv":
+        print(frame_as_csv(solution.frame))
+        return
+    measure, presentation = solution.measure, solution.study.presentation
+    title = f"{presentation.name}: {arguments.key} at which {measure.name} is {given['target']}"
+    if "level" in measure.options:
+        title += f", at the level {label_text(measure.options['level'])}"
+    print(render(solution_table(solution.frame, solution.factors, title, presentation.labels)))
+
+
+def choose(arguments: Namespace) -> None:
+    """Pick the most powerful of a store's tuning values that keep their size."""
+    from mcsim.analysis import Results
+    from mcsim.config import checks
+    from mcsim.report import choice_table, frame_as_csv, renderer
+    from mcsim.workflow.choose import choose_and_plot
+
+    render = renderer(arguments.format or "text")
+    own = ("over", "level", "max_size", "measure")
+    given = _keywords([*arguments.keys, *_as_keys(arguments, own)])
+    checks.known_keys(given, [*own, "under_null"], "choose")
+    over, under_null = given.pop("over", None), given.pop("under_null", arguments.under_null)
+    results = Results.open(Path(arguments.store))
+    file = Path(arguments.plot) if arguments.plot else None
+    choice = choose_and_plot(results, over, under_null, file, where=arguments.where, **given)
+    if arguments.format == "csv":
+        print(frame_as_csv(choice.frame))
+    else:
+        print(render(choice_table(choice, results.presentation.name, results.presentation.labels)))
 
 
 def report(arguments: Namespace) -> None:
@@ -147,6 +221,12 @@ def new(arguments: Namespace) -> None:
 
     file = create_study(Path(arguments.name))
     print(f"Wrote {file} and {file.with_suffix('.py')}. Run it with:\n  mcsim run {file}")
+
+
+def _as_keys(arguments: Namespace, names: Iterable[str]) -> list[str]:
+    """Those of some options that were given, as the key=value that means the same."""
+    given = vars(arguments)
+    return [f"{name}={given[name]}" for name in names if given[name] is not None]
 
 
 def _names(text: str | None) -> list[str] | None:

@@ -72,7 +72,7 @@ class Study(Sampling):
     variations: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     exclude: Sequence[Mapping[str, Any]] = ()
     replications: int = 1000
-    precision: float | None = None
+    precision: float | Mapping[str, float] | None = None
     max_replications: int = 100_000
     levels: Sequence[float] = (0.01, 0.05, 0.10)
     inclusive: bool = False
@@ -80,6 +80,7 @@ class Study(Sampling):
     measures: Any = field(default_factory=dict)
     tables: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     plots: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    labels: Mapping[Any, Any] = field(default_factory=dict)
 
     # What validation makes of the keys: the functions by owner, what decides the numbers, and how
     # they are measured and shown.
@@ -163,7 +164,12 @@ def _check_simple_keys(study: Study) -> None:
         replications=checks.whole_number("replications", study.replications, 1),
         max_replications=checks.whole_number("max_replications", study.max_replications, 1),
     )
-    if study.precision is not None:
+    if isinstance(study.precision, Mapping):
+        by_measure = {}
+        for name, value in study.precision.items():
+            by_measure[name] = checks.positive_number(f"precision.{name}", value)
+        _set(study, precision=by_measure or None)
+    elif study.precision is not None:
         _set(study, precision=checks.positive_number("precision", study.precision, 1))
 
 
@@ -182,6 +188,9 @@ def _read_presentation(study: Study) -> None:
         signature_of(study.signatures, study.truth, "truth")
     presentation = Presentation.read(keys_of(study), trusted=True)
     presentation.check(study.experiment)
+    with naming("precision"):
+        for name in presentation.precise:
+            presentation.measure(name).check_has_null()
     for name, plot in presentation.plots.items():
         check_plot(study.experiment, plot, f"plots.{name}")
     _set(study, presentation=presentation)
