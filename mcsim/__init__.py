@@ -9,20 +9,24 @@ from typing import TYPE_CHECKING, Any
 from mcsim._version import VERSION as __version__
 from mcsim.catalogue import expose_siblings as _expose_siblings
 from mcsim.errors import InputError, McsimError, McsimWarning
-from mcsim.protocol import shared, vectorised
+from mcsim.protocol import shared, vectorised, whole_vector
 
 if TYPE_CHECKING:
     from mcsim.api import (
         apply,
         choose,
+        export,
+        from_frame,
         load,
         measure,
+        merge,
         plot,
         replay,
         reproduce,
         run,
         solve,
         table,
+        to_frame,
         write_report,
     )
     from mcsim.study import Study
@@ -35,8 +39,11 @@ __all__ = [
     "__version__",
     "apply",
     "choose",
+    "export",
+    "from_frame",
     "load",
     "measure",
+    "merge",
     "plot",
     "replay",
     "reproduce",
@@ -44,7 +51,9 @@ __all__ = [
     "shared",
     "solve",
     "table",
+    "to_frame",
     "vectorised",
+    "whole_vector",
     "write_report",
 ]
 

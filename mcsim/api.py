@@ -18,10 +18,12 @@ from mcsim.analysis import (
     join,
     read_where,
     rejections,
+    results_from_frame,
+    results_to_frame,
     select_measures,
     split,
 )
-from mcsim.config import keyword_overrides, parse_overrides
+from mcsim.config import as_list, keyword_overrides, parse_overrides, read_keep
 from mcsim.report import draw_plot, render_tables, save_figure, save_text, show_with_pyplot
 from mcsim.study import StudySource
 
@@ -32,7 +34,7 @@ if TYPE_CHECKING:
     from mcsim.workflow.replay import Replay
 
 PathLike: TypeAlias = str | os.PathLike[str]
-ResultsLike: TypeAlias = xr.Dataset | PathLike
+ResultsLike: TypeAlias = xr.Dataset | pd.DataFrame | PathLike
 MeasureLike: TypeAlias = str | Callable[..., Any]
 WhereLike: TypeAlias = Mapping[str, Any] | str | Sequence[str] | None
 
@@ -216,7 +218,7 @@ def plot(results: ResultsLike, kind: str, file: PathLike | None = None, **option
     if isinstance(results, str | os.PathLike):
         figure = plot_file(Path(results), kind, options)
     else:
-        figure = draw_plot(split(results), kind, options)
+        figure = draw_plot(_read(results), kind, options)
     if file is not None:
         save_figure(figure, Path(file))
     elif options.get("ax") is None:
@@ -307,6 +309,73 @@ def choose(
     return choose_and_plot(_read(results), over, under_null, file, **keys).frame
 
 
+def to_frame(results: ResultsLike) -> pd.DataFrame:
+    """The results with a row per method, cell and replication that was run.
+
+    Outputs that are arrays add the factor ``element``, along which an output that is a number
+    repeats. A factor that a method lacks is missing in its rows.
+    """
+    return results_to_frame(_read(results))
+
+
+def export(results: ResultsLike, file: PathLike) -> None:
+    """Write what `to_frame` gives as a .csv, .parquet or .dta file."""
+    from mcsim.workflow.export import check_ending, write_frame
+
+    check_ending(Path(file))
+    write_frame(to_frame(results), Path(file))
+
+
+def from_frame(
+    frame: pd.DataFrame | PathLike,
+    *,
+    method: str | None = "method",
+    replication: str | None = "replication",
+    factors: Sequence[str] = (),
+    element: str | None = "element",
+    truth: Any = None,
+    **outputs: str,
+) -> xr.Dataset:
+    """Results that were made elsewhere, in the form that every measure, table and plot takes.
+
+    Parameters
+    ----------
+    frame
+        A row per method, cell and replication, or the path of a .csv, .parquet or .dta file.
+    method, replication, element
+        The columns that hold these. A frame may lack any of them. Methods are paired by the
+        replication, so equal values there must mean one sample.
+    factors
+        The columns that tell cells apart.
+    truth
+        A number, a mapping by element, or a column.
+    **outputs
+        The column of an output, such as ``estimate="b"``. Any other column of numbers is an output
+        under its own name.
+    """
+    from mcsim.workflow.export import read_frame
+
+    if isinstance(frame, str | os.PathLike):
+        frame = read_frame(Path(frame))
+    roles = {"method": method, "replication": replication, "element": element}
+    results = results_from_frame(frame, roles, as_list(factors), outputs, truth)
+    return join(rejections.with_rejections(results))
+
+
+def merge(
+    *stores: PathLike, out: PathLike, keep: bool | Literal["unchecked"] = False
+) -> xr.Dataset:
+    """Merge stores of one study, such as shards, into the store `out`, and return what that holds.
+
+    Results that are in several count once, and must agree. `keep` is as in `run`.
+    """
+    from mcsim.report import Progress
+    from mcsim.workflow.merge import merge_stores
+
+    merge_stores(list(map(Path, stores)), Path(out), Progress(enabled=False), read_keep(keep))
+    return load(out)
+
+
 def write_report(folder: PathLike, file: PathLike | None = None) -> Path:
     """Write one self-contained HTML page on an output folder, by default FOLDER/report.html."""
     from mcsim.workflow.page import write_page
@@ -370,6 +439,10 @@ def apply(method: PathLike | Callable[..., Any], data: Any, /, **keys: Any) -> "
 
 
 def _read(results: ResultsLike) -> Results:
-    if isinstance(results, str | os.PathLike):
-        return Results.open(Path(results))
-    return split(results)
+    if isinstance(results, pd.DataFrame):
+        return split(from_frame(results))
+    if not isinstance(results, str | os.PathLike):
+        return split(results)
+    if Path(results).is_file():
+        return split(from_frame(results))
+    return Results.open(Path(results))

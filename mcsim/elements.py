@@ -87,7 +87,7 @@ class Elements:
             fields["labels"] = tuple(axis and tuple(map(tuple, axis)) for axis in stored["labels"])
         return replace(unlabelled(tuple(stored["shape"])), **fields)
 
-    def _along(self, axis: int) -> dict[Name, int]:
+    def along(self, axis: int) -> dict[Name, int]:
         """The labels of an axis with their places; positions serve where there are none."""
         if self.names(axis) is not None:
             return dict(self.labels[axis] or ())
@@ -112,8 +112,8 @@ def union(first: Elements, second: Elements) -> Elements:
     labels: list[Any] = []
     is_ragged = first.is_ragged or second.is_ragged or len(first.shape) != len(second.shape)
     for axis in range(max(len(first.shape), len(second.shape))):
-        places = first._along(axis)
-        others = second._along(axis)
+        places = first.along(axis)
+        others = second.along(axis)
         is_ragged |= places.keys() != others.keys()
         for name, place in others.items():
             places[name] = max(place, places.get(name, place))
@@ -149,8 +149,8 @@ def _index(own: Elements, target: Elements) -> tuple[Any, Any]:
     sources = []
     places = []
     for axis in range(max(len(own.shape), len(target.shape))):
-        there = {name: place for place, name in enumerate(target._along(axis))}
-        shared = [(at, there[name]) for at, name in enumerate(own._along(axis)) if name in there]
+        there = {name: place for place, name in enumerate(target.along(axis))}
+        shared = [(at, there[name]) for at, name in enumerate(own.along(axis)) if name in there]
         pairs = np.array(shared, dtype=np.intp).reshape(-1, 2)
         sources.append(pairs[:, 0])
         places.append(pairs[:, 1])

@@ -10,6 +10,7 @@ from mcsim.elements import Elements
 
 # The status of one replication in one cell.
 PENDING, DONE, WARNED, FAILED = range(4)
+STATUS_NAMES = ("pending", "done", "warned", "failed")
 
 Shapes: TypeAlias = dict[str, tuple[int, ...]]
 """The shape of each output in one replication, by name."""

@@ -1,4 +1,4 @@
-"""The marks by which a design or a method tells the engine how to call it.
+"""The marks by which a design, a method or a measure says how it is to be called.
 
 They only set attributes, so a marked function is still a plain function.
 """
@@ -43,6 +43,27 @@ def vectorised(function: Function) -> Function:
     """
     function.__dict__["mcsim_vectorised"] = True
     return function
+
+
+def whole_vector(function: Function) -> Function:
+    """Mark a measure that takes each array whole, rather than one element at a time.
+
+    An output that is an array arrives with the shape (replications, elements), and so does the
+    truth. The elements are matched by label, and stand in the order of the first such output.
+
+    Examples
+    --------
+    >>> @whole_vector
+    ... def squared_error(estimate, truth):
+    ...     return ((estimate - truth) ** 2).sum(axis=1)
+    """
+    function.__dict__["mcsim_whole_vector"] = True
+    return function
+
+
+def is_whole_vector(function: Callable[..., Any]) -> bool:
+    """Whether `whole_vector` marked the function."""
+    return bool(getattr(function, "mcsim_whole_vector", False))
 
 
 def shared_parameters(function: Callable[..., Any]) -> tuple[str, ...]:

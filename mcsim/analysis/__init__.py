@@ -25,10 +25,12 @@ from mcsim.analysis.evaluation import (
     with_notes,
 )
 from mcsim.analysis.evaluator import Evaluator
-from mcsim.analysis.joined import join, split
+from mcsim.analysis.frames import results_from_frame, results_to_frame
+from mcsim.analysis.joined import join
 from mcsim.analysis.labels import Labels, Wording
 from mcsim.analysis.measures import BUILT_IN
 from mcsim.analysis.of_tests import check_below_cut, rejects
+from mcsim.analysis.pairing import plain_truth
 from mcsim.analysis.presentation import (
     ESTIMATE_COLUMN,
     VALUE_COLUMNS,
@@ -42,6 +44,7 @@ from mcsim.analysis.problems import Problem, find_problems
 from mcsim.analysis.results import Results
 from mcsim.analysis.span import Span
 from mcsim.analysis.specs import PlotSpec, TableSpec, format_of
+from mcsim.analysis.splitting import split
 from mcsim.analysis.uncertainty import NO_ESTIMATE, Estimate
 
 __all__ = [
@@ -90,11 +93,14 @@ __all__ = [
     "is_comparison",
     "join",
     "outputs_of",
+    "plain_truth",
     "quantile_factor",
     "read_where",
     "readings",
     "rejections",
     "rejects",
+    "results_from_frame",
+    "results_to_frame",
     "select_measures",
     "split",
     "with_notes",

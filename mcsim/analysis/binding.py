@@ -5,6 +5,7 @@ a parameter of the study, or a constant.
 """
 
 import inspect
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -12,15 +13,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mcsim.analysis.alignment import Alignment, align
 from mcsim.analysis.cells import Cell, Element, MethodResults
 from mcsim.analysis.conditions import holds_for_each
 from mcsim.analysis.definitions import NULL_PREFIX, Measure, named_parameters
 from mcsim.analysis.derived import Flags, NotApplicableError
-from mcsim.analysis.presentation import Presentation
+from mcsim.analysis.presentation import Presentation, TruthByCase
 from mcsim.analysis.uncertainty import OnReplications
-from mcsim.config import as_list, is_number
-from mcsim.errors import InputError, unknown
+from mcsim.config import as_list
+from mcsim.errors import McsimWarning, unknown
 from mcsim.outcome import PENDING, succeeded
+from mcsim.protocol import is_whole_vector
+
+
+class NoTruthError(NotApplicableError):
+    """A method lacks the output that is to be the truth."""
 
 
 @dataclass(frozen=True)
@@ -73,6 +80,8 @@ class Binding:
         self._keys: dict[str, str] = {}
         self._constants: dict[str, Any] = {}
         self._conditions = results.on_outputs(where or {})
+        self._is_whole = is_whole_vector(measure.function)
+        self._alignments: dict[Any, Alignment] = {}
         self.levels: Sequence[Any] = [None]
         options = {"truth": presentation.truth, "inclusive": presentation.inclusive}
         options.update(measure.options)
@@ -92,23 +101,27 @@ class Binding:
             self._of_function = named_parameters(measure.function)
             if "of" in self._outputs:  # it stands in for the estimate, whose shape may differ
                 self._outputs.pop("estimate", None)
+        self._warn_of_doubts(presentation)
 
     @property
-    def elements(self) -> list[Element]:
-        """The elements that its array outputs have in common, each of which is measured apart."""
-        common = None
-        for output in (*self._outputs.values(), *self._conditions):
-            elements = self.results.elements(output)
-            if () in elements:
-                continue
-            if common is None:
-                common = list(elements)
-            common = [element for element in common if element in elements]
-        if common is None:
+    def has_elements(self) -> bool:
+        """Whether it has a value for each element of arrays, rather than one in a cell."""
+        outputs = (*self._outputs.values(), *self._conditions)
+        return not self._is_whole and any(() not in self.results.elements(name) for name in outputs)
+
+    def elements_in(self, cell: Cell) -> list[Element]:
+        """The elements that its arrays share in a cell, each of which is measured apart."""
+        if not self.has_elements:
             return [()]
-        if not common:
-            raise InputError("its outputs are arrays with no element in common")
-        return common
+        return self.alignment(cell).elements
+
+    def alignment(self, cell: Cell) -> Alignment:
+        """How the elements of its arrays and of its truth go together in a cell."""
+        key = tuple(cell.values())
+        if key not in self._alignments:
+            outputs = dict.fromkeys((*self._outputs.values(), *self._conditions))
+            self._alignments[key] = align(self.results, outputs, cell, self._truth_in(cell))
+        return self._alignments[key]
 
     def level_in(self, cell: Cell, level: Any) -> Any:
         """A level as a number; it may be given as the key of a parameter."""
@@ -122,31 +135,40 @@ class Binding:
     def arguments(self, cell: Cell, level: Any, element: Element) -> Arguments:
         """The function's arguments in a cell."""
         null_cell = {**cell, **self.null_labels}
-        begun, usable = self._replications(cell, element)
+        begun, usable = self._replications(cell, cell, element)
         if self.null_labels:
-            begun_too, usable_too = self._replications(null_cell, element)
+            begun_too, usable_too = self._replications(cell, null_cell, element)
             begun, usable = begun & begun_too, usable & usable_too
         arrays = {}
         tallies: dict[str, Flags] = {}
         for name, output in self._outputs.items():
             source = null_cell if name in self._from_null_cell else cell
-            arrays[name] = self._values(output, source, element)
+            arrays[name] = self._values(output, cell, source, element)
             if name in ("estimate", "se", "of"):
-                tallies["infinite"] = np.isinf(arrays[name]) | tallies.get("infinite", False)
+                tallies["infinite"] = ~_in_all(~np.isinf(arrays[name])) | tallies.get(
+                    "infinite", False
+                )
         constants = dict(self._constants)
         for name, key in self._keys.items():
             constants[name] = self.results.parameter(key, cell)
         if level is not None:
             constants["level"] = self.level_in(cell, level)
         if "truth" in constants:
-            constants["truth"] = _truth_of(constants["truth"], element)
+            alignment = self.alignment(cell)
+            constants["truth"] = alignment.truths.get(element, np.nan)
+            if self._is_whole and alignment.leader is not None:
+                del constants["truth"]
+                truths = np.array([alignment.truths[each] for each in alignment.elements])
+                arrays["truth"] = _shaped(
+                    np.broadcast_to(truths, (len(begun), len(truths))), alignment
+                )
 
         arguments = Arguments(arrays, constants, begun, usable, tallies=tallies)
         if self.measure.first_step is not None:
             arguments = self._after_first_step(arguments)
         valid = usable
         for values in (*arguments.arrays.values(), *arguments.derived):
-            valid = valid & ~np.isnan(values)
+            valid = valid & _in_all(~np.isnan(values))
         return replace(arguments, valid=valid)
 
     def on(self, arguments: Arguments, kept: Flags) -> OnReplications:
@@ -165,22 +187,57 @@ class Binding:
 
         return measure
 
-    def _replications(self, cell: Cell, element: Element) -> tuple[Flags, Flags]:
+    def _replications(self, cell: Cell, source: Cell, element: Element) -> tuple[Flags, Flags]:
         """Those that were run in a cell, and those that succeeded and meet the conditions."""
-        status = self.results.values("status", cell)
+        status = self.results.values("status", source)
         begun = status != PENDING
         if "status" in self._outputs.values():  # the measure is about failures
             return begun, begun
         usable = succeeded(status)
         for output, wanted in self._conditions.items():
-            usable &= holds_for_each(self._values(output, cell, element), wanted)
+            usable &= _in_all(holds_for_each(self._values(output, cell, source, element), wanted))
         return begun, usable
 
-    def _values(self, output: str, cell: Cell, element: Element) -> NDArray[Any]:
-        values = self.results.values(output, cell)
-        if values.ndim > 1:
-            values = np.moveaxis(values, 0, -1)[self.results.elements(output)[element]]
-        return values
+    def _values(self, output: str, cell: Cell, source: Cell, element: Element) -> NDArray[Any]:
+        """An output in the cell `source`, whose elements go together as they do in `cell`."""
+        values = self.results.values(output, source)
+        alignment = self.alignment(cell) if values.ndim > 1 or self._is_whole else None
+        if alignment is None or alignment.leader is None:
+            return values
+        if values.ndim == 1 and self._outputs.get("truth") != output:
+            return values
+        own = alignment.counterparts.get(output, {})
+        if not self._is_whole:
+            return self.results.element_values(output, source, own.get(element))
+        columns = [
+            self.results.element_values(output, source, own.get(each))
+            for each in alignment.elements
+        ]
+        return _shaped(np.column_stack(columns or [np.full(len(values), np.nan)]), alignment)
+
+    def _truth_in(self, cell: Cell) -> Any:
+        """The truth in a cell; `...` if the measure takes none, or takes it from an output."""
+        if "truth" in self._keys:
+            return self.results.parameter(self._keys["truth"], cell)
+        truth = self._constants.get("truth", ...)
+        if isinstance(truth, TruthByCase):
+            truth = truth.in_cell(cell)
+            if isinstance(truth, str) and (key := self.results.key_of(truth)):
+                return self.results.parameter(key, cell)
+        return truth
+
+    def _warn_of_doubts(self, presentation: Presentation) -> None:
+        """Joined results carry the description of the first study alone."""
+        assumed = [key for key in self._keys.values() if not self.results.is_swept(key)]
+        if "truth" in self._constants and "truth" not in self.measure.options:
+            assumed.append("truth")
+        if assumed and presentation.doubts:
+            warnings.warn(
+                f"The results were joined or relabelled along {', '.join(presentation.doubts)}. "
+                f"Only the first study is known, so its {assumed[0]} is assumed for all of them.",
+                McsimWarning,
+                stacklevel=2,
+            )
 
     def _after_first_step(self, arguments: Arguments) -> Arguments:
         usable = arguments.valid
@@ -231,17 +288,20 @@ class Binding:
             self._keys[name] = key
         elif name == "truth" or self.measure.is_built_in:  # these take no other text
             kind = f"output or parameter of {results.method}"
-            raise NotApplicableError(str(unknown(kind, option, results.outputs)))
+            reason = str(unknown(kind, option, results.outputs))
+            raise NoTruthError(reason) if name == "truth" else NotApplicableError(reason)
         else:
             self._constants[name] = option
 
 
-def _truth_of(truth: Any, element: Element) -> float:
-    if is_number(truth):
-        return float(truth)
-    try:
-        return float(np.asarray(truth)[element].item())
-    except (IndexError, TypeError, ValueError):
-        raise InputError(
-            f"the truth {truth!r} must be a number, or have the shape of the estimate"
-        ) from None
+def _in_all(flags: Flags) -> Flags:
+    """By replication, whether something holds in all its elements."""
+    return flags if flags.ndim == 1 else flags.reshape(len(flags), -1).all(axis=1)  # type: ignore[return-value]
+
+
+def _shaped(columns: NDArray[Any], alignment: Alignment) -> NDArray[Any]:
+    """A column per element, in the shape of a matrix if the elements make one."""
+    leader = alignment.leader
+    if leader is not None and leader.elements and len(leader.elements) == columns.shape[1]:
+        return columns.reshape(len(columns), *leader.shape)
+    return columns

@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcsim.analysis.conditions import OUTPUT_PREFIX, holds
-from mcsim.analysis.results import Results, output_names
+from mcsim.analysis.pairing import Element as Element
+from mcsim.analysis.pairing import Vector
+from mcsim.analysis.results import Results, layout_of, output_names
 from mcsim.config import (
-    DESIGN,
     Label,
+    is_design,
     key_owner,
     key_parameter,
     label_text,
@@ -19,14 +21,12 @@ from mcsim.config import (
     owner_of,
     unwrap,
 )
+from mcsim.elements import Elements
 from mcsim.errors import InputError, unknown
 from mcsim.experiment import Grid
 from mcsim.outcome import PENDING
 
 Cell: TypeAlias = Mapping[str, Label]
-
-Element: TypeAlias = tuple[int, ...]
-"""An entry of an output that is an array. A scalar output has the one element ()."""
 
 
 class MethodResults:
@@ -44,7 +44,8 @@ class MethodResults:
         if method not in results.datasets:
             raise unknown("method", method, results.datasets)
         self.method = method
-        self._experiment = results.experiment
+        self._others = [each for name, each in results.datasets.items() if name != method]
+        self._vectors: dict[Any, Vector | None] = {}
         self._dataset = results.datasets[method]
         self._arrays = {name: array.to_numpy() for name, array in self._dataset.data_vars.items()}
         self._elements: dict[str, dict[Element, Element]] = {}
@@ -63,7 +64,7 @@ class MethodResults:
         # A parameter goes by its key or by the key's last part, where the design's comes first.
         self._keys: dict[str, str] = {}
         for key in results.experiment.parameter_keys():
-            if key_owner(key) in (DESIGN, owner_of(method)):
+            if is_design(key_owner(key)) or key_owner(key) == owner_of(method):
                 self._keys[key] = key
                 self._keys.setdefault(key_parameter(key), key)
 
@@ -92,6 +93,61 @@ class MethodResults:
             self._elements[name] = dict(zip(product(*numbers), positions, strict=True))
         return self._elements[name]
 
+    def element_values(self, name: str, cell: Cell, element: Element | None) -> NDArray[Any]:
+        """One element of an output in a cell, which is NaN if the output lacks it."""
+        values = self.values(name, cell)
+        if values.ndim == 1:
+            return values
+        position = self.elements(name).get(element)  # type: ignore[arg-type]
+        if position is None:
+            return np.full(len(values), np.nan)
+        return values[(slice(None), *position)]
+
+    def vector(self, name: str, cell: Cell) -> Vector | None:
+        """The elements that an output has in a cell; None if it is a number."""
+        if () in self.elements(name):
+            return None
+        layout = layout_of(self._dataset, name)
+        key = (name, *(cell[dim] for dim in self.labels if layout.is_ragged))
+        if key not in self._vectors:
+            axes = [list(layout.along(axis)) for axis in range(len(layout.shape))]
+            if layout.is_ragged:
+                axes = self._used(name, cell, axes, layout)
+            has_one_order = all(
+                len({layout.along(axis)[label] for label in labels}) == len(labels)
+                for axis, labels in enumerate(axes)
+            )
+            called = f"{name} of {self.method}"
+            self._vectors[key] = Vector.along(called, axes, any(layout.labels), has_one_order)
+        return self._vectors[key]
+
+    def has_rival_order(self, name: str) -> bool:
+        """Whether another method has an output of this name, with its labels in another order."""
+        own = layout_of(self._dataset, name).names(0) or []
+        for other in self._others:
+            theirs = layout_of(other, name).names(0) if name in other else None
+            if theirs and theirs != own and set(theirs) == set(own):
+                return True
+        return False
+
+    def _used(
+        self, name: str, cell: Cell, axes: list[list[Any]], layout: Elements
+    ) -> list[list[Any]]:
+        """Along each axis, the labels or positions that a cell has, selected or not."""
+        is_used = ~np.isnan(self.values(name, cell)).all(axis=0)
+        if not is_used.any():  # nothing is known of a cell that has failed throughout
+            return [[] for _ in axes]
+        kept = []
+        for axis, labels in enumerate(axes):
+            used = {own[axis] for own, position in self.elements(name).items() if is_used[position]}
+            unused = {own[axis] for own in self.elements(name)} - used
+            if layout.names(axis) is None:
+                end = min((each for each in unused if each > max(used)), default=len(labels))
+                kept.append(labels[:end])
+            else:
+                kept.append([label for label in labels if label not in unused])
+        return kept
+
     def key_of(self, name: str) -> str | None:
         """The key of a parameter that is given by its key, or by the key's last part."""
         return self._keys.get(name)
@@ -101,6 +157,10 @@ class MethodResults:
         places = [axis.labels.index(cell[axis.name]) for axis in self._grid.axes]
         number = int(np.ravel_multi_index(places, self._grid.shape)) if places else 0
         return unwrap(self._grid.value(key, number))
+
+    def is_swept(self, key: str) -> bool:
+        """Whether a key's values are the labels of a dimension."""
+        return key in self._dims_by_key
 
     def find_label(self, name: str, wanted: Any) -> tuple[str, Label | None]:
         """The dimension that a name or key stands for, and its label that matches, if any."""
@@ -130,6 +190,8 @@ class MethodResults:
                 value: Any = self.method
             elif name in cell:
                 value = cell[name]
+            elif name in self._dims_by_key:
+                value = cell[self._dims_by_key[name]]
             elif name in self._keys:
                 value = self.parameter(self._keys[name], cell)
             else:

@@ -3,6 +3,7 @@
 `select_measures` decides which measures are meant, and `evaluate` computes them.
 """
 
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -13,6 +14,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from mcsim.analysis.binding import Binding, NoTruthError
 from mcsim.analysis.cells import Cell, Element, MethodResults
 from mcsim.analysis.conditions import OUTPUT_PREFIX, holds, is_comparison
 from mcsim.analysis.definitions import Measure
@@ -20,6 +22,7 @@ from mcsim.analysis.derived import NotApplicableError
 from mcsim.analysis.evaluator import Evaluator
 from mcsim.analysis.measures import BUILT_IN, QUARTILES, quantile
 from mcsim.analysis.of_tests import rejection_frequency
+from mcsim.analysis.pairing import element_label
 from mcsim.analysis.presentation import (
     ESTIMATE_COLUMN,
     VALUE_COLUMNS,
@@ -30,7 +33,7 @@ from mcsim.analysis.presentation import (
 from mcsim.analysis.results import Results, output_names
 from mcsim.analysis.uncertainty import Estimate
 from mcsim.config import as_list, identity, key_parameter, label_text
-from mcsim.errors import InputError, unknown
+from mcsim.errors import InputError, McsimWarning, unknown
 
 _USUAL_LEVEL = 0.05
 
@@ -62,7 +65,7 @@ class Reading:
             **{column_of(dim): label for dim, label in self.cell.items()},
             "measure": binding.measure.name,
             "level": binding.level_in(self.cell, self.level),
-            "element": _element_label(self.element),
+            "element": element_label(self.element),
         }
 
     def compute(self, how: _Compute = Evaluator.at) -> Estimate:
@@ -173,6 +176,7 @@ def readings(results: Results, measure: Measure, where: Mapping[str, Any]) -> It
     if not holds(measure.name, where.get("measure", measure.name)):
         return
     reasons = []
+    without_truth = []
     applied = False
     for name in results.datasets:
         method = MethodResults(results, name)
@@ -188,11 +192,20 @@ def readings(results: Results, measure: Measure, where: Mapping[str, Any]) -> It
                     first.evaluator.binding.arguments(first.cell, first.level, first.element)
         except NotApplicableError as reason:
             reasons.append(reason)
+            if isinstance(reason, NoTruthError) and {"estimate", "lower"} & {*method.outputs}:
+                without_truth.append(name)
             continue
         applied = True
         yield from found
     if reasons and not applied:
         raise reasons[0]
+    if without_truth:
+        warnings.warn(
+            f"Measures that need the truth leave out {', '.join(without_truth)}, since it is an "
+            "output that other methods return; take it from the sample, as in truth: sample.ate.",
+            McsimWarning,
+            stacklevel=2,
+        )
 
 
 def _with_a_test(results: Results, measure: Measure) -> Measure:
@@ -212,7 +225,7 @@ def _usual_measures(results: Results, has_truth: bool) -> list[Measure]:
         own = output_names(dataset)
         outputs.update(own)
         if "pvalue" not in own and "estimate" not in own:
-            unconventional += own
+            unconventional += [name for name in own if not name.startswith("sample.")]
     names = []
     if "pvalue" in outputs:
         names.append("rejection_frequency")
@@ -275,9 +288,9 @@ def _method_readings(
     if not evaluators:
         return
     binding = evaluators[0].binding
-    elements = [each for each in binding.elements if _is_wanted(each, where.get("element"))]
     for cell in method.begun_cells():
         if method.meets(cell, where):
+            elements = _wanted_elements(binding, cell, where.get("element"))
             for evaluator, level, element in product(evaluators, binding.levels, elements):
                 yield Reading(evaluator, cell, level, element)
 
@@ -289,16 +302,22 @@ def _picked(usual: Any, wanted: Any) -> Any:
     return wanted
 
 
-def _element_label(element: Element) -> int | str | None:
-    if not element:
-        return None
-    if len(element) == 1:
-        return element[0]
-    return ",".join(map(str, element))
-
-
-def _is_wanted(element: Element, wanted: Any) -> bool:
-    return wanted is None or not element or holds(_element_label(element), wanted)
+def _wanted_elements(binding: Binding, cell: Cell, wanted: Any) -> list[Element]:
+    """A cell's elements that meet a condition. A number picks a label of text by its position."""
+    elements = binding.elements_in(cell)
+    if wanted is None or not binding.has_elements:
+        return elements
+    leader = binding.alignment(cell).leader
+    positions = {element: place for place, element in enumerate(leader.elements if leader else ())}
+    picked = []
+    for element in elements:
+        label = element_label(element)
+        is_by_position = isinstance(label, str) and len(element) == 1 and not label.isdigit()
+        if holds(label, wanted) or (
+            is_by_position and not is_comparison(wanted) and holds(positions[element], wanted)
+        ):
+            picked.append(element)
+    return picked
 
 
 @contextmanager
@@ -307,7 +326,7 @@ def naming_measure(measure: Measure) -> Iterator[None]:
     try:
         yield
     except NotApplicableError as error:
-        raise NotApplicableError(f"measure {measure.name}: {error}") from None
+        raise type(error)(f"measure {measure.name}: {error}") from None
     except InputError as error:
         raise InputError(f"measure {measure.name}: {error}") from None
     except Exception as error:

@@ -11,6 +11,7 @@ from mcsim.analysis.cells import Cell, Element, MethodResults
 from mcsim.analysis.definitions import Measure
 from mcsim.analysis.derived import Flags
 from mcsim.analysis.measures import SHARES
+from mcsim.analysis.pairing import pair
 from mcsim.analysis.results import Results
 from mcsim.analysis.uncertainty import NO_ESTIMATE, Estimate, difference, estimate, ratio
 from mcsim.config import Label, label_text
@@ -76,7 +77,10 @@ class Evaluator:
         if not other.results.has(other_cell):
             return NO_ESTIMATE
         ours = self.binding.arguments(cell, level, element)
-        theirs = other.arguments(other_cell, level, element)
+        counterpart = self._counterpart(other, cell, other_cell, element)
+        if counterpart is None:
+            return NO_ESTIMATE
+        theirs = other.arguments(other_cell, level, counterpart)
         length = min(len(ours.valid), len(theirs.valid))
         in_both = ours.valid[:length] & theirs.valid[:length]
         first, second = self.binding.on(ours, in_both), other.on(theirs, in_both)
@@ -91,6 +95,23 @@ class Evaluator:
             reference.append(f"{name} = {label_text(value)}")
         found = replace(found, remarks=(f"Relative to {', '.join(reference)}.",))
         return _accounted(found, [ours, theirs], in_both)
+
+    def _counterpart(
+        self, other: Binding, cell: Cell, other_cell: Cell, element: Element
+    ) -> Element | None:
+        """The other method's element that goes with one of this method's, if it has one."""
+        if not other.has_elements:
+            return ()
+        ours = self.binding.alignment(cell).leader
+        theirs = other.alignment(other_cell)
+        if ours is None:
+            raise InputError(
+                f"{other.results.method} has arrays where {self.binding.results.method} has numbers"
+            )
+        if theirs.leader is None or not theirs.elements:
+            return None
+        found = pair(ours, theirs.leader).get(element)
+        return found if found in theirs.elements else None
 
 
 def _accounted(found: Estimate, sides: Sequence[Arguments], used: Flags) -> Estimate:

@@ -14,7 +14,7 @@ from mcsim.analysis.definitions import Measure, read_measures
 from mcsim.analysis.labels import Labels
 from mcsim.analysis.measures import BUILT_IN
 from mcsim.analysis.specs import PlotSpec, TableSpec
-from mcsim.config import as_list, checks, key_parameter, plain
+from mcsim.config import as_known, as_list, checks, key_parameter, matches, plain, read_value
 from mcsim.errors import InputError, unknown
 from mcsim.experiment import Experiment
 
@@ -23,6 +23,28 @@ MEASURE_COLUMNS = ("measure", "level", "element")
 VALUE_COLUMNS = ("value", "se", "count")
 # It holds each row's `Estimate`, under a name that no dimension can have.
 ESTIMATE_COLUMN = "__estimate"
+# Large arrays under these keys are recorded by their digests.
+_HAVE_VALUES = ("design", "designs", "methods", "sweep", "cases", "variations")
+
+
+@dataclass(frozen=True)
+class TruthByCase:
+    """A truth that cases set, by dimension and label, and the study's own for the other cases."""
+
+    cases: Mapping[str, Mapping[Any, Any]]
+    otherwise: Any
+
+    def in_cell(self, cell: Mapping[str, Any]) -> Any:
+        """The truth in a cell."""
+        for dim, truths in self.cases.items():
+            for label, truth in truths.items():
+                if dim in cell and matches(cell[dim], label):
+                    return read_value(truth)
+        if self.otherwise is None:
+            raise InputError(
+                f"no truth is given for {', '.join(f'{d}={cell.get(d)}' for d in self.cases)}"
+            )
+        return self.otherwise
 
 
 @dataclass(frozen=True)
@@ -35,6 +57,8 @@ class Presentation:
         None stands for a user's function that was not imported, since it was named by a store.
     record
         All the study's keys as JSON holds them. It is only kept, so that it can be read again.
+    doubts
+        The dimensions along which results of unknown studies have been joined to this one's.
     """
 
     name: str
@@ -46,6 +70,7 @@ class Presentation:
     plots: Mapping[str, PlotSpec]
     labels: Labels
     record: Mapping[str, Any]
+    doubts: Sequence[str] = ()
 
     @classmethod
     def read(cls, keys: Mapping[str, Any], *, trusted: bool) -> Self:
@@ -62,13 +87,21 @@ class Presentation:
             name=keys["name"],
             levels=tuple(keys["levels"]),
             inclusive=keys["inclusive"],
-            truth=keys["truth"],
+            truth=_truth_of(keys),
             measures=read_measures(keys["measures"], trusted=trusted),
             tables=tables,
             plots=plots,
             labels=Labels().with_keys(keys.get("labels")),
-            record=plain(keys),
+            record=plain(
+                {key: as_known(each) if key in _HAVE_VALUES else each for key, each in keys.items()}
+            ),
         )
+
+    @classmethod
+    def of_outside_results(cls, truth: Any = None) -> Self:
+        """That of results which no study of mcsim's has made."""
+        keys = {"name": "results", "levels": (0.01, 0.05, 0.1), "inclusive": False, "truth": truth}
+        return cls.read({**keys, "measures": {}, "tables": {}, "plots": {}}, trusted=False)
 
     @property
     def precise(self) -> list[str]:
@@ -134,6 +167,17 @@ class Presentation:
     def can_compute(self, table: TableSpec) -> bool:
         """Whether all of a table's measures are at hand."""
         return all(self.measures.get(name, True) for name in as_list(table.measures))
+
+
+def _truth_of(keys: Mapping[str, Any]) -> Any:
+    by_case: dict[str, dict[Any, Any]] = {}
+    for dim, cases in (keys.get("cases") or {}).items():
+        for label, case in cases.items():
+            if "truth" in (case or ()):
+                by_case.setdefault(str(dim), {})[label] = case["truth"]
+    if by_case:
+        return TruthByCase(by_case, keys["truth"])
+    return keys["truth"]
 
 
 def column_of(dim: str) -> str:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from mcsim.analysis.results import Results
 from mcsim.config import label_text
+from mcsim.elements import is_absent
 from mcsim.outcome import FAILED, PENDING, WARNED, succeeded
 
 _NEVER_NAN = ("pvalue", "estimate", "se", "statistic", "critical_value", "bootstrap_statistic")
@@ -84,7 +85,7 @@ def _faults(dataset: xr.Dataset) -> Iterator[tuple[str, NDArray[np.bool_]]]:
         if name not in dataset.data_vars:
             continue
         values = dataset[name].to_numpy()
-        yield f"{name} is NaN, so measures leave the replication out", np.isnan(values)
+        yield f"{name} is NaN, so measures leave the replication out", _is_missing(dataset, name)
         if name == "pvalue":
             yield "pvalue lies outside [0, 1]", (values < 0) | (values > 1)
         if name in ("estimate", "se"):
@@ -94,6 +95,13 @@ def _faults(dataset: xr.Dataset) -> Iterator[tuple[str, NDArray[np.bool_]]]:
         if lower.shape == upper.shape:
             message = "only one of lower and upper is NaN, so measures leave the replication out"
             yield message, np.isnan(lower) != np.isnan(upper)
+
+
+def _is_missing(dataset: xr.Dataset, name: str) -> NDArray[np.bool_]:
+    """Where an output is NaN, other than an element that the method did not have in that call."""
+    values = dataset[name].to_numpy().reshape(*dataset["status"].shape, -1)
+    missing = np.isnan(values)
+    return np.asarray(missing.all(axis=-1) | (missing & ~is_absent(values)).any(axis=-1))
 
 
 def _describe_place(status: xr.DataArray, index: Iterable[Any]) -> str:

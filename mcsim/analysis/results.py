@@ -8,8 +8,9 @@ from typing import Self
 import xarray as xr
 
 from mcsim.analysis.presentation import Presentation
+from mcsim.elements import Elements, unlabelled
 from mcsim.experiment import Experiment, grids_of
-from mcsim.store import MESSAGES, STATUS, coordinates, read_whole
+from mcsim.store import LAYOUT, MESSAGES, STATUS, coordinates, read_whole
 
 
 @dataclass(frozen=True)
@@ -45,3 +46,10 @@ def output_names(dataset: xr.Dataset) -> list[str]:
         if "replication" in variable.dims and name not in (STATUS, *MESSAGES):
             names.append(str(name))
     return names
+
+
+def layout_of(dataset: xr.Dataset, name: str) -> Elements:
+    """How an output was laid out, before any selection among its elements."""
+    variable = dataset[name]
+    shape = variable.shape[variable.dims.index("replication") + 1 :]
+    return variable.attrs.get(LAYOUT) or unlabelled(shape)

@@ -42,6 +42,8 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
     _plot(add("plot", commands.plot))
     _solve(add("solve", commands.solve, _KEYS))
     _choose(add("choose", commands.choose))
+    _export(add("export", commands.export))
+    _merge(add("merge", commands.merge))
     _report(add("report", commands.report))
     _replay(add("replay", commands.replay))
     _apply(add("apply", commands.apply))
@@ -147,6 +149,25 @@ def _choose(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--measure", metavar="NAME", help="by default rejection_frequency")
     parser.add_argument("--plot", metavar="FILE", help="a .png, .pdf or .svg of size against power")
     _format(parser)
+
+
+def _export(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("store", metavar="STORE", help="such as results/study.zarr")
+    parser.add_argument(
+        "-o", "--output", metavar="FILE", required=True, help="a .csv, .parquet or .dta"
+    )
+
+
+def _merge(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "words",
+        nargs="+",
+        metavar="STORE",
+        help="such as results/study.shard-*.zarr; keep=true or keep=unchecked passes other code",
+    )
+    parser.add_argument(
+        "-o", "--output", metavar="STORE", required=True, help="the store to write or add to"
+    )
 
 
 def _report(parser: argparse.ArgumentParser) -> None:

@@ -72,6 +72,8 @@ def show(arguments: Namespace) -> None:
     """Show measures from a store, finished or not, without simulating."""
     from mcsim.analysis import Results
     from mcsim.report import Progress, render_tables
+    from mcsim.store import Manifest
+    from mcsim.workflow.cautions import store_cautions
     from mcsim.workflow.run import report_problems
 
     results = Results.open(Path(arguments.store))
@@ -101,6 +103,29 @@ def show(arguments: Namespace) -> None:
             "your own measures in any --format, computing nothing again."
         )
     report_problems(results, progress)
+    for caution in store_cautions(Manifest.read(Path(arguments.store))):
+        progress.warn(caution)
+
+
+def export(arguments: Namespace) -> None:
+    """Write a row per replication as a CSV, Parquet or Stata file."""
+    from mcsim import api
+
+    api.export(arguments.store, arguments.output)
+    print(arguments.output)
+
+
+def merge(arguments: Namespace) -> None:
+    """Merge stores of one study, such as the shards of an array job."""
+    from mcsim.config import read_keep
+    from mcsim.report import Progress
+    from mcsim.workflow.merge import merge_stores
+
+    words = [word for word in arguments.words if word.startswith("keep=")]
+    keep = read_keep(_keywords(words).get("keep", False))
+    stores = [Path(word) for word in arguments.words if word not in words]
+    merge_stores(stores, Path(arguments.output), Progress(enabled=True), keep)
+    print(arguments.output)
 
 
 def plot(arguments: Namespace) -> None:

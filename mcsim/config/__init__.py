@@ -42,7 +42,7 @@ from mcsim.config.objects import (
     qualified_name,
     stand_in,
 )
-from mcsim.config.options import RUN_KEYS, Keep, RunOptions, read_cluster
+from mcsim.config.options import RUN_KEYS, Keep, RunOptions, read_cluster, read_keep
 from mcsim.config.overrides import Override, keyword_overrides, parse_overrides
 from mcsim.config.overriding import override_config, pick_designs, picks_designs
 from mcsim.config.recipes import build, check_recipe, function_of, is_recipe, recipes_in
@@ -178,6 +178,7 @@ __all__ = [
     "qualified_name",
     "read_cluster",
     "read_input_file",
+    "read_keep",
     "read_key",
     "read_value",
     "read_yaml",

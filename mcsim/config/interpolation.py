@@ -87,7 +87,9 @@ class _Resolver:
 
     def _candidate(self, place: Place, text: str) -> Any:
         """What a place resolves to with links for the parameters; None if marks get in the way."""
-        if key_owner(linked_key(text) or "") == DESIGN:  # also a parameter left at its default
+        key = linked_key(text) or ""
+        is_direct = key in self._varied or not isinstance(_fixed_value(self._config, key), str)
+        if key_owner(key) == DESIGN and is_direct:  # also a parameter left at its default
             return text
         try:
             marked = _select(self._marked, place)

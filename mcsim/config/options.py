@@ -55,7 +55,7 @@ class RunOptions:
             out=_folder("out", given.get("out", "results")),
             cluster=read_cluster(given.get("cluster", "local")),
             overwrite=_overwrite(given.get("overwrite", False)),
-            keep=_keep(given.get("keep", False)),
+            keep=read_keep(given.get("keep", False)),
             retry_failed=checks.flag("retry_failed", given.get("retry_failed", False)),
             dry_run=checks.flag("dry_run", given.get("dry_run", False)),
             progress=checks.flag("progress", given.get("progress", True)),
@@ -128,7 +128,8 @@ def _shards(shard: Any, shards: Any) -> dict[str, int]:
     return {"shard": shard, "shards": shards}
 
 
-def _keep(given: Any) -> Keep:
+def read_keep(given: Any) -> Keep:
+    """The key `keep`, checked."""
     if isinstance(given, bool):
         return given
     if given != "unchecked":

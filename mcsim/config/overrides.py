@@ -163,9 +163,9 @@ def _check_size(key: str, text: str) -> None:
             ):
                 own_name, _, number = word.rpartition("=")
                 named[own_name.strip() or name] = float(number)
-            length = named["stop"] - named["start"]
-            if not abs(length) <= MOST_VALUES * abs(named["step"]):
-                raise checks.too_many_values(key)
+        length = named["stop"] - named["start"]
+        if named["step"] and not abs(length) <= MOST_VALUES * abs(named["step"]):
+            raise checks.too_many_values(key)
 
 
 @cache

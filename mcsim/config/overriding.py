@@ -75,7 +75,7 @@ def pick_designs(
         return
     for name, node in picked.items():
         taken = {key: value for key, value in own.items() if _takes(node, key, name)}
-        picked[name] = _merged(node, taken)
+        picked[name] = _merged(node, taken) if taken else node
     config[DESIGN] = None
     if override.swept:
         config[DESIGNS] = picked

@@ -5,12 +5,13 @@ turns it into what JSON can hold. Its identity, its label and its place in a sto
 the plain form, so a new kind of value needs a branch in those two functions and nowhere else.
 """
 
+import hashlib
 import json
 import re
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from numbers import Integral, Real
 from operator import itemgetter
 from typing import Any, TypeAlias
@@ -25,7 +26,7 @@ Label: TypeAlias = bool | int | float | str
 """A value as a coordinate of the results."""
 
 _FRACTION = re.compile(r"\s*([+-]?\d+(?:\.\d+)?)\s*/\s*(\d+(?:\.\d+)?)\s*")
-_LARGEST_SPELLED_OUT = 1000
+_LARGEST_SPELLED_OUT = 10_000
 _LONGEST_LABEL = 60
 # YAML reads these words as values, but a case that is named by one keeps it as text.
 _WORDS = {"no": False, "off": False, "yes": True, "on": True, "null": None, "none": None}
@@ -49,6 +50,17 @@ class Known:
     address: str | None = None
 
 
+class _LargeArray(Known):
+    """An array that is stored by its digest. In an address it is spelled out, like a small one."""
+
+    def __reduce__(self) -> Any:  # the long text need not travel to the workers
+        return Known, (self.value, self.stored)
+
+    @cached_property
+    def spelled_out(self) -> str:
+        return _spell(plain(self.value))
+
+
 def as_known(value: Any) -> Any:
     """A value with each object and each large array in it wrapped as `Known`."""
     if type(value) is dict:
@@ -56,8 +68,8 @@ def as_known(value: Any) -> Any:
     if isinstance(value, Known | str):
         return value
     if _count_numbers(value) > _LARGEST_SPELLED_OUT:
-        address = _spell(plain(value))
-        return Known(value, stand_in(_array_name(value), address), address)
+        digest = hashlib.sha256((np.asarray(value, dtype=np.float64) + 0.0).tobytes()).hexdigest()
+        return _LargeArray(value, stand_in(_array_name(value), digest))
     if type(value) is list:
         return list(map(as_known, value))
     stored = plain(value)
@@ -126,6 +138,8 @@ def identity(value: Any) -> str:
 
 def address_of(value: Any) -> str:
     """A design parameter's value as the address of a stream spells it."""
+    if isinstance(value, _LargeArray) and name_in(value.stored):
+        return value.spelled_out
     if isinstance(value, Known) and value.address is not None:
         return value.address
     if type(value) is list:

@@ -41,7 +41,7 @@ def as_meant(value: Any, key: str, annotation: Any, model: Any, *, among_numbers
         elif among_numbers or any(issubclass(kind, Real) for kind in kinds):
             value = _as_number(value, key)
     numeric = annotated - {NoneType}
-    if numeric in ({int}, {float}) and (annotation in (int, float) or not is_number(model)):
+    if numeric in ({int}, {float}):
         model = numeric.pop()()
     return like(read_value(value), model)
 

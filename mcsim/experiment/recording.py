@@ -88,6 +88,11 @@ def computed(
     return {COMPUTED_TRUTH: function(**given)}
 
 
+def same_value(value: Any) -> Any:
+    """The truth, if that is a parameter itself."""
+    return value
+
+
 def _part_of(whole: Any, step: str, name: str) -> Any:
     if hasattr(whole, "keys") and step in list(whole.keys()):
         return whole[step]

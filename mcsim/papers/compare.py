@@ -173,7 +173,7 @@ class _Finder:
         if key not in self._evaluators:
             self._evaluators[key] = Evaluator(self._results, method, measure.with_options(options))
         evaluator = self._evaluators[key]
-        if len(evaluator.binding.levels) > 1 or evaluator.binding.elements != [()]:
+        if len(evaluator.binding.levels) > 1 or evaluator.binding.has_elements:
             raise InputError(f"{measure.name} has several values in a cell; select a level")
         return evaluator.at(cell, evaluator.binding.levels[0])
 

@@ -227,7 +227,10 @@ def _own_data(table: DataTable, keys: Mapping[str, Any]) -> TableData:
     called = "a data frame"
     if isinstance(file, str | os.PathLike):
         called = Path(file).name
-    return TableData(columns, "own_data", f"Data: {called}. Rows: {observations.account()}.")
+    origin = f"Data: {called}. Rows: {observations.account()}."
+    if observations.guesses:
+        origin += f" Read as: {'; '.join(observations.guesses)}."
+    return TableData(columns, "own_data", origin)
 
 
 def _labels_by_unit(observations: Observations, name: str) -> Any:

@@ -34,7 +34,9 @@ def read_published(path: Path) -> tuple[PublishedRow, ...]:
     """The rows of published/TABLE.csv, which is read like any file of a user's data."""
     if not path.is_file():
         raise InputError(f"published/{path.name} is missing")
-    found = read_observations(path, Request(["value"]), Hints(missing=_DASHES))
+    found = read_observations(
+        path, Request(["value"], allows_summaries=True), Hints(missing=_DASHES)
+    )
     columns = {}
     for name, entries in zip(found.table.names, found.table.columns, strict=True):
         if name.lower() in NOT_FACTORS:

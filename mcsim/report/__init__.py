@@ -6,6 +6,7 @@ parts from which other packages lay out tables and plots of their own.
 
 from mcsim.report.answers import choice_table, solution_table
 from mcsim.report.entries import number_text
+from mcsim.report.escaping import spreadsheet
 from mcsim.report.formats import as_markdown, as_text, frame_as_csv, renderer
 from mcsim.report.html import TABLE_STYLE, as_html, note_as_html
 from mcsim.report.measure_tables import (
@@ -67,5 +68,6 @@ __all__ = [
     "save_text",
     "show_with_pyplot",
     "solution_table",
+    "spreadsheet",
     "write_tables",
 ]

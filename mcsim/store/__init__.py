@@ -10,7 +10,7 @@ from mcsim.store.files import write_atomically
 from mcsim.store.history import NO_ORIGIN, History
 from mcsim.store.manifest import Manifest, is_store
 from mcsim.store.reader import (
-    RAGGED,
+    LAYOUT,
     Store,
     coordinate,
     coordinates,
@@ -24,9 +24,9 @@ from mcsim.store.reuse import RefusalError, Reuse, check_writable, reusable
 from mcsim.store.writer import Writer, end_overwrite, explaining_failed_writes, sole_access
 
 __all__ = [
+    "LAYOUT",
     "MESSAGES",
     "NO_ORIGIN",
-    "RAGGED",
     "STATUS",
     "DamagedChunkError",
     "History",

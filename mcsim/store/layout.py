@@ -15,13 +15,14 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from mcsim.config import plain
+from mcsim.outcome import STATUS_NAMES
 from mcsim.store.chunks import COMPRESSOR, STATUS, TEXT_CODEC, UNREADABLE, as_bytes
 from mcsim.store.files import write_atomically
 from mcsim.store.manifest import ATTRIBUTES, CONSOLIDATED, to_json_text
 from mcsim.store.reader import Store, coordinates, element_coordinates, output_dims
 
 _GROUP = {"zarr_format": 2}
-_STATUS_MEANINGS = {"flag_values": [0, 1, 2, 3], "flag_meanings": "pending done warned failed"}
+_STATUS_MEANINGS = {"flag_values": [0, 1, 2, 3], "flag_meanings": " ".join(STATUS_NAMES)}
 _COORDINATE_CHUNK = 1 << 20
 
 

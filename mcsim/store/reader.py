@@ -19,8 +19,8 @@ from mcsim.outcome import FAILED, PENDING, WARNED, as_index, succeeded
 from mcsim.store.chunks import MESSAGES, STATUS, ChunkedArray, DamagedChunkError
 from mcsim.store.manifest import Manifest
 
-RAGGED = "ragged"
-"""The attribute of an output of which some cells or replications lack some elements."""
+LAYOUT = "layout"
+"""The attribute under which an output in a dataset has its `Elements`."""
 
 _READ_ATTEMPTS = 5
 
@@ -163,7 +163,7 @@ class Store:
             if name in layouts:
                 values, elements = _less_unused(values, layouts[name])
                 coords.update(element_coordinates(name, elements))
-                attributes = {RAGGED: 1} if elements.is_ragged else {}
+                attributes = {LAYOUT: elements}
             dims = (*grid.dims, "replication", *output_dims(name, values.shape[2:]))
             shaped = values.reshape(*grid.shape, *values.shape[1:])
             # The fast path keeps xarray from scanning every message for dates.
@@ -237,10 +237,12 @@ def element_coordinates(name: str, elements: Elements) -> dict[str, NDArray[Any]
     return found
 
 
-def _with_recorded(dataset: xr.Dataset, grid: Grid, name: str, recorded: xr.DataArray) -> xr.Dataset:
+def _with_recorded(
+    dataset: xr.Dataset, grid: Grid, name: str, recorded: xr.DataArray
+) -> xr.Dataset:
     """A method's results with a part of each sample, which is the same for all its settings."""
     own = recorded.isel(replication=slice(dataset.sizes["replication"]))
-    sizes = {dim: dataset.sizes[dim] for dim in (*grid.dims, "replication")}
+    sizes: dict[Any, int] = {dim: dataset.sizes[dim] for dim in (*grid.dims, "replication")}
     variable: Any = own.variable
     spread = variable.set_dims({**sizes, **own.sizes})
     return dataset.assign({name: spread}).assign_coords(own.coords)

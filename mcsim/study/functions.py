@@ -4,9 +4,29 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from mcsim.config import DESIGN, DESIGNS, METHODS, RECURSIVE, TARGET, checks, expand_name, owner_of
+from mcsim.config import (
+    DESIGN,
+    DESIGNS,
+    METHODS,
+    RECURSIVE,
+    TARGET,
+    as_known,
+    checks,
+    expand_name,
+    link_to,
+    owner_of,
+    plain,
+    stand_ins,
+)
 from mcsim.errors import InputError
-from mcsim.experiment import Signature, as_node, recorded_name, recorder_of, signature_of
+from mcsim.experiment import (
+    Signature,
+    as_node,
+    recorded_name,
+    recorder_of,
+    same_value,
+    signature_of,
+)
 from mcsim.protocol import is_vectorised
 
 
@@ -30,6 +50,8 @@ def read_functions(keys: Mapping[str, Any]) -> dict[str, Any]:
         read[METHODS][name] = as_node(expand_name("method", given), owner)
         signatures[owner] = Signature.read(read[METHODS][name], owner)
     for truth in _truths(keys):
+        if _is_beyond_json(truth, keys, signatures):
+            truth = {TARGET: same_value, "value": link_to(truth)}
         if name := recorded_name(truth):
             recorder = recorder_of(truth, keys["batch_size"] if in_batches else None)
             signatures[owner_of(name)] = Signature.read(recorder, owner_of(name))
@@ -59,12 +81,28 @@ def _read_designs(designs: Mapping[str, Any], shared: Any) -> dict[str, Any]:
 
 
 def _truths(keys: Mapping[str, Any]) -> list[Any]:
-    """The study's truth, and the text that measures and cases have in its place."""
+    """The study's truth, and the text that measures have in its place."""
     holders = list(keys["measures"].values()) if isinstance(keys["measures"], Mapping) else []
-    for cases in checks.mapping("cases", keys["cases"]).values():
-        holders += cases.values() if isinstance(cases, Mapping) else []
     truths = [keys["truth"]]
     for holder in holders:
         if isinstance(holder, Mapping) and isinstance(holder.get("truth"), str):
             truths.append(holder["truth"])
     return truths
+
+
+def _is_beyond_json(
+    truth: Any, keys: Mapping[str, Any], signatures: Mapping[str, Signature]
+) -> bool:
+    """Whether the study's truth is a design's parameter that a store knows only by a digest."""
+    if (
+        truth is not keys["truth"]
+        or not isinstance(truth, str)
+        or not truth.startswith(f"{DESIGN}.")
+    ):
+        return False
+    name = truth.removeprefix(f"{DESIGN}.")
+    values = [each.configured.get(name) for each in signatures.values()]
+    values.append(checks.mapping("sweep", keys["sweep"]).get(truth))
+    for cases in checks.mapping("cases", keys["cases"]).values():
+        values += [case.get(truth) for case in cases.values() if isinstance(case, Mapping)]
+    return bool(stand_ins(plain(list(map(as_known, values)))))

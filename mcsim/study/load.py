@@ -143,17 +143,24 @@ def _warn_of_idle_exclusions(study: Study, overrides: Sequence[Override]) -> Non
     if any(override.section == DESIGNS and not override.values for override in overrides):
         overridden.add(DESIGN)
     grids = grids_of(study.experiment).values()
+
+    def matches_a_cell(conditions: Mapping[str, Any]) -> bool:
+        return any(grid.matching(conditions).any() for grid in grids)
+
     for conditions in study.exclude:
+        if not overridden.isdisjoint(map(key_parameter, conditions)):
+            continue
+        idle = [] if matches_a_cell(conditions) else [conditions]
         for key, wanted in conditions.items():
-            values = wanted if isinstance(wanted, list | tuple) else [wanted]
-            tried = [{**conditions, key: value} for value in values]
-            idle = [each for each in tried if not any(grid.matching(each).any() for grid in grids)]
-            is_list_label = len(idle) == len(tried) and any(
-                grid.matching(conditions).any() for grid in grids
-            )
-            if idle and not is_list_label and overridden.isdisjoint(map(key_parameter, conditions)):
-                warnings.warn(f"exclude: no cell has {idle[0]}", McsimWarning, stacklevel=2)
-                break
+            if not idle and isinstance(wanted, list | tuple):
+                met = {
+                    place: matches_a_cell({**conditions, key: each})
+                    for place, each in enumerate(wanted)
+                }
+                if any(met.values()):  # otherwise the list is itself the value
+                    idle = [{**conditions, key: wanted[place]} for place in met if not met[place]]
+        if idle:
+            warnings.warn(f"exclude: no cell has {idle[0]}", McsimWarning, stacklevel=2)
 
 
 def _dotted_keys(config: Mapping[str, Any]) -> list[str]:

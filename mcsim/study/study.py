@@ -9,16 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from mcsim.analysis import Presentation
+from mcsim.analysis import Presentation, plain_truth
 from mcsim.config import (
     DESIGN,
     as_list,
     checks,
     importing_from,
+    owner_of,
     read_value,
 )
 from mcsim.errors import InputError, naming
 from mcsim.experiment import (
+    COMPUTED_TRUTH,
     Counts,
     Experiment,
     Sampling,
@@ -160,7 +162,7 @@ def _check_simple_keys(study: Study) -> None:
         study,
         levels=tuple(dict.fromkeys(levels)),
         exclude=study.exclude or (),
-        truth=read_value(study.truth),
+        truth=read_value(plain_truth(study.truth)),
         replications=checks.whole_number("replications", study.replications, 1),
         max_replications=checks.whole_number("max_replications", study.max_replications, 1),
     )
@@ -186,7 +188,10 @@ def _check_exclusions(study: Study) -> None:
 def _read_presentation(study: Study) -> None:
     if isinstance(study.truth, str) and "." in study.truth and not recorded_name(study.truth):
         signature_of(study.signatures, study.truth, "truth")
-    presentation = Presentation.read(keys_of(study), trusted=True)
+    truth = recorded_name(study.truth) or study.truth
+    if isinstance(truth, str) and owner_of(COMPUTED_TRUTH) in study.signatures:
+        truth = COMPUTED_TRUTH
+    presentation = Presentation.read({**keys_of(study), "truth": truth}, trusted=True)
     presentation.check(study.experiment)
     with naming("precision"):
         for name in presentation.precise:

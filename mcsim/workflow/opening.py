@@ -55,7 +55,7 @@ def open_store(job: Job, dispatcher: Dispatcher, progress: Progress) -> tuple[Jo
     if history.unrepeatable != known_before:
         RandomnessWarnings(job.study).warn_of(history)
     was_replacing = history.replacing
-    history.replacing = _overwrite_of(job)
+    history.replacing = _overwrite_of(job) or was_replacing
     if (
         continuation.is_worth_saving
         or history.unrepeatable != known_before

@@ -32,6 +32,7 @@ from mcsim.report import (
     note_as_html,
 )
 from mcsim.store import Manifest, is_store
+from mcsim.workflow.cautions import store_cautions
 
 _MOST_TABLE_ROWS = 500
 # With fewer scored cells than this, a plot of them tells no more than the table does.
@@ -165,6 +166,7 @@ def _study(store: Path, home: Path, papers: set[str]) -> _StudySection:
     section = _StudySection(name.as_posix().removesuffix(".zarr"), paper)
     try:
         section.manifest = Manifest.read(store)
+        section.remarks += store_cautions(section.manifest)
         results = Results.open(store)
         section.problems = find_problems(results)
         for dataset in results.datasets.values():

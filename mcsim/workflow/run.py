@@ -23,6 +23,7 @@ from mcsim.report import Progress, duration
 from mcsim.store import DamagedChunkError, Writer, repair_results, sole_access
 from mcsim.study import Study, StudySource, initial_counts, load_study, within
 from mcsim.text import one_line
+from mcsim.workflow.cautions import unchecked_cautions
 from mcsim.workflow.dry_run import forecast
 from mcsim.workflow.early_stop import EarlyStop
 from mcsim.workflow.job import Job, most_replications, store_of
@@ -67,6 +68,8 @@ def simulate(job: Job, dispatcher: Dispatcher, progress: Progress) -> Results:
     progress.note(f"{study.name}: {done}; results are in {job.path}")
     results = Results(study.experiment, study.presentation, datasets)
     report_problems(results, progress)
+    for caution in unchecked_cautions(writer.store.manifest.history):
+        progress.warn(caution)
     return results
 
 

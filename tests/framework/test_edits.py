@@ -209,15 +209,16 @@ def test_a_result_that_now_fails_is_a_difference(run, refused):
     assert "now fails with AssertionError" in refused(*AGAIN, "keep=true")
 
 
-def test_keep_unchecked_goes_on_runs_nothing_twice_and_is_recorded(run, refused, new_calls):
+def test_keep_unchecked_goes_on_runs_nothing_twice_and_is_recorded(run, cli, refused, new_calls):
     run()
     edit("my_study.py", "ddof=1", "ddof=0")
     new_calls()
     run("keep=unchecked", "replications=50")
     assert new_calls() == 40
-    [event] = json.loads(Path(STORE, ".zattrs").read_text())["history"]["unchecked"]
-    assert event["methods"] == ["t"]
-    assert "standard_error" in event["changed"][0]
+    assert cli("report", "results").status == 0
+    for said in (cli("show", STORE).err, Path("results/report.html").read_text(), run().err):
+        assert "results of t were kept with keep=unchecked" in said
+        assert "standard_error" in said
     run("replications=60")  # checked against the replications since
     edit("my_study.py", "ddof=0", "ddof=2")
     assert "replication=40" in refused(*AGAIN, "keep=true")

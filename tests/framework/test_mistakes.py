@@ -63,7 +63,7 @@ def test_a_bad_override(refused, override, message):
         ("mu0: 0.0", "mu: 0.0", "methods.t.mu (my_study.t_test): unknown parameter 'mu'"),
         ("    mu0: 0.0\n", "", "methods.t.mu0 is missing"),
         ("mu0: 0.0", "mu0: ${design.nn}", "did you mean 'design.n'"),
-        ("mu0: 0.0", "mu0: ${design.n}/2", "which varies"),
+        ("seed: 1", "seed: ${design.n}", "which varies"),
         ("mu0: 0.0", "mu0: ${nowhere}", "methods.t.mu0: Interpolation key 'nowhere'"),
         ("my_study.normal", "my_stud.normal", "design._target_: cannot import my_stud"),
         ("my_study.normal", "my_study.norml", "did you mean 'normal'"),
@@ -106,10 +106,6 @@ def test_a_module_that_cannot_be_imported(refused, source, message):
 @pytest.mark.parametrize(
     ("returned", "message"),
     [
-        ("{'x': sample}", "the output 'x' changed its shape"),
-        ("{'x': sample[: 1 + (sample[0] > 0)]}", "the output 'x' changed its shape"),
-        ("{'x': 1.0 if sample[0] > 0 else sample[:1]}", "the output 'x' changed its shape"),
-        ("{'x': 1.0} if sample[0] > 0 else {'x': 1.0, 'y': 2.0}", "'y' is returned in some calls"),
         ("{'x': '1.5'}", "outputs must be real numbers"),
         ("{'x': 1j}", "outputs must be real numbers"),
         ("1.0", "not a mapping or a dataclass"),

@@ -31,7 +31,7 @@ def test_the_csv_keeps_the_papers_spelling_and_scores_each_cell(cli, paper):
     assert "2 of 3 cells agree" in finished.out
 
 
-def test_several_tables_and_readings_share_one_run(paper, new_calls):
+def test_several_tables_and_readings_share_one_run(paper, computed):
     append("student/study.yaml", "measures: {error: {measure: bias, truth: design.mean}}")
     edit("student/study.yaml", "sweep:", "sweep:\n  methods.t.mu0: [0, 1]")
     edit(
@@ -44,7 +44,7 @@ def test_several_tables_and_readings_share_one_run(paper, new_calls):
     Path("student/paper.yaml").write_text(Path("student/paper.yaml").read_text() + more)
     Path("student/published/table2.csv").write_text("n,value\n30,0.000\n100,0.5\n")
     frames = mcsim.reproduce(paper, cluster="serial")
-    assert new_calls() == 4 * 2 * 200
+    assert computed() == 4 * 2 * 200
     assert frames["student/table1"].groupby("reading")["ours"].min()["other"] > 0.9
     bias = frames["student/table2"]
     assert list(bias["verdict"]) == ["agrees", "differs"]

@@ -1,0 +1,69 @@
+"""Which element of each array goes with which, for one measure in one cell."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from mcsim.analysis.cells import Cell, MethodResults
+from mcsim.analysis.pairing import Element, Vector, element_name, pair, read_truth
+from mcsim.errors import InputError
+
+
+@dataclass(frozen=True)
+class Alignment:
+    """The elements that a measure has in a cell, which are those of its leading output.
+
+    Attributes
+    ----------
+    leader
+        That output's elements; None if all its outputs are numbers.
+    counterparts
+        By output that is an array, its element for each of the leader's.
+    truths
+        A truth that is no output, for each of the leader's elements.
+    """
+
+    leader: Vector | None
+    elements: list[Element]
+    counterparts: Mapping[str, Mapping[Element, Element]]
+    truths: Mapping[Element, float]
+
+
+def align(results: MethodResults, outputs: Iterable[str], cell: Cell, truth: Any) -> Alignment:
+    """Pair some outputs with each other, and with a truth unless that is `...`."""
+    vectors = {name: vector for name in outputs if (vector := results.vector(name, cell))}
+    truth_vector, truths = (None, {}) if truth is ... else read_truth(truth)
+    if not vectors:
+        if len(truths) > 1:
+            raise InputError(
+                f"the truth has {len(truths)} elements, but what is measured is a number"
+            )
+        return Alignment(None, [()], {}, {(): next(iter(truths.values()), math.nan)})
+    name = max(vectors, key=lambda each: vectors[each].is_labelled)
+    leader = vectors[name]
+    if not all(vector.elements for vector in vectors.values()):
+        return Alignment(leader, [], {}, {})
+
+    counterparts = {output: pair(leader, vector) for output, vector in vectors.items()}
+    elements = list(leader.elements)
+    for output, found in counterparts.items():
+        selected = results.elements(output)
+        elements = [element for element in elements if found.get(element) in selected]
+    if not elements:
+        raise InputError("its outputs are arrays with no element in common")
+    if truth_vector is None:
+        return Alignment(
+            leader, elements, counterparts, dict.fromkeys(elements, truths.get((), 0.0))
+        )
+
+    # A list cannot follow the order of two methods that differ in theirs.
+    is_ordered = leader.has_one_order and not results.has_rival_order(name)
+    of_truth = pair(replace(leader, has_one_order=is_ordered), truth_vector)
+    if not of_truth:
+        labels = ", ".join(map(element_name, leader.elements[:20]))
+        raise InputError(f"the truth has none of the labels of {leader.name}, which are {labels}")
+    elements = [element for element in elements if element in of_truth]
+    return Alignment(
+        leader, elements, counterparts, {own: truths[of_truth[own]] for own in elements}
+    )
