@@ -13,7 +13,7 @@ from mcsim.analysis.conditions import describe, holds, is_comparison, read_where
 from mcsim.analysis.crossing import STEP, CrossingSearch, Steps
 from mcsim.analysis.definitions import MEASURE_OPTIONS, Measure, ideal_value
 from mcsim.analysis.evaluation import (
-    Reading,
+    Readout,
     at_one_level,
     check_selection,
     collect,
@@ -40,7 +40,7 @@ from mcsim.analysis.presentation import (
 )
 from mcsim.analysis.problems import Problem, find_problems
 from mcsim.analysis.results import Results
-from mcsim.analysis.span import Span
+from mcsim.analysis.span import SearchRange
 from mcsim.analysis.specs import PlotSpec, TableSpec, format_of
 from mcsim.analysis.uncertainty import NO_ESTIMATE, Estimate
 
@@ -66,9 +66,9 @@ __all__ = [
     "PlotSpec",
     "Presentation",
     "Problem",
-    "Reading",
+    "Readout",
     "Results",
-    "Span",
+    "SearchRange",
     "Steps",
     "TableSpec",
     "Wording",

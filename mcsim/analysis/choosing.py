@@ -17,7 +17,7 @@ from scipy.special import ndtri
 from mcsim.analysis.cells import MethodResults
 from mcsim.analysis.derived import Array
 from mcsim.analysis.evaluation import (
-    Reading,
+    Readout,
     at_one_level,
     check_selection,
     readings,
@@ -157,7 +157,7 @@ def _factors(results: Results, over: Any, under_null: Mapping[str, Any]) -> list
 
 
 def _candidates(
-    found: Sequence[Reading], factors: Sequence[str], under_null: Mapping[str, Any]
+    found: Sequence[Readout], factors: Sequence[str], under_null: Mapping[str, Any]
 ) -> list[_Candidate]:
     """The settings, which must all have the same null cells and the same alternatives."""
     others: dict[str, set[Any]] = {}

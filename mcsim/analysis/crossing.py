@@ -22,7 +22,7 @@ from typing import TypeAlias
 import numpy as np
 
 from mcsim.analysis.root_fit import Point, RootFit, fit_root, gap, probit_se
-from mcsim.analysis.span import Span
+from mcsim.analysis.span import SearchRange
 from mcsim.analysis.uncertainty import Estimate
 from mcsim.errors import InputError
 
@@ -72,7 +72,9 @@ class CrossingSearch:
         The outcome, once `steps` has ended.
     """
 
-    def __init__(self, span: Span, target: float, precision: float | None, most: int) -> None:
+    def __init__(
+        self, span: SearchRange, target: float, precision: float | None, most: int
+    ) -> None:
         self._span = span
         self._target = target
         self._precision = precision

@@ -38,7 +38,7 @@ _Compute: TypeAlias = Callable[[Evaluator, Cell, Any, Element], Estimate]
 
 
 @dataclass(frozen=True)
-class Reading:
+class Readout:
     """One number that a measure gives: where it stands, and what computes it."""
 
     evaluator: Evaluator
@@ -165,7 +165,7 @@ def check_selection(results: Results, where: Mapping[str, Any]) -> None:
             raise unknown(key, value, texts, "where")
 
 
-def readings(results: Results, measure: Measure, where: Mapping[str, Any]) -> Iterator[Reading]:
+def readings(results: Results, measure: Measure, where: Mapping[str, Any]) -> Iterator[Readout]:
     """A measure's numbers for each method that it applies to, of which there must be one."""
     outputs = outputs_of(results)
     named = [*outputs, *(OUTPUT_PREFIX + output for output in outputs)]
@@ -260,7 +260,7 @@ def _frame(
 
 def _method_readings(
     results: Results, method: MethodResults, measure: Measure, where: Mapping[str, Any]
-) -> Iterator[Reading]:
+) -> Iterator[Readout]:
     if "level" in measure.parameters and "level" in where:
         levels = measure.options.get("level", results.presentation.levels)
         measure = measure.with_options({"level": _picked(levels, where["level"])})
@@ -279,7 +279,7 @@ def _method_readings(
     for cell in method.begun_cells():
         if method.meets(cell, where):
             for evaluator, level, element in product(evaluators, binding.levels, elements):
-                yield Reading(evaluator, cell, level, element)
+                yield Readout(evaluator, cell, level, element)
 
 
 def _picked(usual: Any, wanted: Any) -> Any:

@@ -9,7 +9,7 @@ _SCANNED = 7
 
 
 @dataclass(frozen=True)
-class Span:
+class SearchRange:
     """The range of a parameter. One that covers a factor of four is searched on a log scale.
 
     Attributes

@@ -86,13 +86,14 @@ class DataJob:
         progress.note(f"{self.name}: computing")
         with naming(self.name), importing_from(self.paper.folder):
             rows = self.function(self.data.columns, self.seed, **self.options)
-            frame = _compare(self.table, list(rows), self.data.reading)
+            frame, remarks = _compare(self.table, list(rows), self.data.reading)
         title = self.table.title
         if self.data.reading != _PAPERS_DATA:
             title += f" ({self.data.reading.replace('_', ' ')})"
         legend = self._legend(has_published=any(frame["published"]))
+        layout = {"title": title, "legend": legend, "notes": [*remarks, *self.table.notes]}
         compared = ComparedTable.of(
-            self.paper, self.table, frame, title=title, legend=legend, figure=self.table.figure
+            self.paper, self.table, frame, figure=self.table.figure, **layout
         )
         compared.save(out)
         if curve := compared.curve():
@@ -246,8 +247,14 @@ def _labels_by_unit(observations: Observations, name: str) -> Any:
     return labels[:, 0]
 
 
-def _compare(table: DataTable, computed: list[Mapping[str, Any]], reading: str) -> pd.DataFrame:
-    """A row per number of ours, with the published one if there is any."""
+def _compare(
+    table: DataTable, computed: list[Mapping[str, Any]], reading: str
+) -> tuple[pd.DataFrame, list[str]]:
+    """A row per number of ours, with the published one if there is any; and remarks on them.
+
+    A table from data may print its numbers to different digits. So one that is shorter than the
+    others of its measure is taken as rounded by one digit more, with a remark if that decides.
+    """
     numbers = _one_number_per_row(table, computed)
     first = (table.published or numbers)[0]
     factors = [name for name in first if name not in (*NOT_FACTORS, "ours")]
@@ -268,14 +275,26 @@ def _compare(table: DataTable, computed: list[Mapping[str, Any]], reading: str) 
         for labels in printed:
             ours.setdefault(labels, math.nan)
     rows = []
+    lenient = []
     for labels, value in ours.items():
         theirs = printed.get(labels, "")
         verdict = NOT_SCORED
         if theirs and reading == _PAPERS_DATA:
-            within = _tolerance(table, dict(zip(factors, labels, strict=True)), units[labels])
-            verdict = AGREES if abs(value - float(theirs)) <= within else DIFFERS
+            row = dict(zip(factors, labels, strict=True))
+            [own_unit] = rounding_units([theirs], [None])
+            distance = abs(value - float(theirs))
+            verdict = DIFFERS
+            if distance <= _tolerance(table, row, min(own_unit, 10 * units[labels])):
+                verdict = AGREES
+                if distance > _tolerance(table, row, units[labels]):
+                    lenient.append(theirs)
         rows.append([*labels, reading, theirs, value, math.nan, math.nan, math.nan, verdict])
-    return pd.DataFrame(rows, columns=[*factors, *RESULT_COLUMNS])
+    remarks = []
+    if lenient:
+        remarks.append(
+            f"Ours agrees with {', '.join(lenient)} only if no trailing zero was lost there."
+        )
+    return pd.DataFrame(rows, columns=[*factors, *RESULT_COLUMNS]), remarks
 
 
 def _tell_apart(factors: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> bool:

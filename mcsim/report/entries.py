@@ -125,7 +125,7 @@ class Entries:
                 reaches.append(high - low)
         if not reaches or not self._spec.with_se:
             return []
-        return [f"A rate of 0 or 1 is within {max(reaches):.2g} of its true value (95% interval)."]
+        return [f"A rate of 0 or 1 may be off by up to {max(reaches):.2g} (95% interval)."]
 
     def _format(self, measure: str) -> tuple[int, int]:
         """What a measure is multiplied by, and its decimals."""

@@ -25,9 +25,9 @@ from mcsim.analysis import (
     Evaluator,
     Measure,
     MethodResults,
-    Reading,
+    Readout,
     Results,
-    Span,
+    SearchRange,
     Steps,
     at_one_level,
     readings,
@@ -74,7 +74,7 @@ class Question:
 
 
 @dataclass(frozen=True)
-class Solution:
+class Solved:
     """A row per cell of the other `factors`, and then `ANSWER_COLUMNS`."""
 
     study: Study
@@ -88,7 +88,7 @@ class Solution:
 class _Pursuit:
     """One cell's search, what it asks for next, and the replications of each cell that it read."""
 
-    reading: Reading
+    reading: Readout
     search: CrossingSearch
     steps: Steps
     wanted: dict[float, int]
@@ -101,7 +101,7 @@ class _Pursuit:
 
 def solve_study(
     source: StudySource, question: Question, overrides: Sequence[Override], client: Any = None
-) -> Solution:
+) -> Solved:
     """Solve, in the store OUT/STUDY_solve_PARAMETER.zarr."""
     rounds = _SolveRounds(source, question, overrides)
     progress = Progress(rounds.options.progress)
@@ -293,7 +293,7 @@ def _read_ends(between: Any) -> list[Any]:
     return list(ends)
 
 
-def _span(study: Study, question: Question, ends: Sequence[Any]) -> Span:
+def _span(study: Study, question: Question, ends: Sequence[Any]) -> SearchRange:
     """The range. It is of whole numbers if the study would pass its ends as integers.
 
     A parameter that is written as 0 is often no count, so that alone does not make a range whole
@@ -312,10 +312,10 @@ def _span(study: Study, question: Question, ends: Sequence[Any]) -> Span:
         raise InputError(f"between must be whole numbers, not {question.between!r}")
     shares_samples = study.common_random_numbers or key_owner(question.key) != DESIGN
     kind = int if whole else float
-    return Span(kind(low), kind(high), whole, shares_samples)
+    return SearchRange(kind(low), kind(high), whole, shares_samples)
 
 
-def _solution(rounds: _SolveRounds, pursuits: Sequence[_Pursuit]) -> Solution:
+def _solution(rounds: _SolveRounds, pursuits: Sequence[_Pursuit]) -> Solved:
     labels = []
     for pursuit in pursuits:
         own = pursuit.reading.labels()
@@ -347,6 +347,4 @@ def _solution(rounds: _SolveRounds, pursuits: Sequence[_Pursuit]) -> Solution:
     for doubt in doubts:
         warnings.warn(doubt, McsimWarning, stacklevel=4)
     notes = [" ".join((*crossing.remarks, *crossing.notes)) for crossing in crossings]
-    return Solution(
-        rounds.study, rounds.question, rounds.measure, factors, with_notes(frame, notes)
-    )
+    return Solved(rounds.study, rounds.question, rounds.measure, factors, with_notes(frame, notes))

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib import pyplot
 from matplotlib.figure import Figure
 from scipy import special, stats
 
@@ -122,7 +123,7 @@ def test_where_orders_and_compares(results):
 
 def test_a_rate_of_one_is_not_shown_as_exact(results):
     reach = 1 - stats.binomtest(1000, 1000).proportion_ci(method="wilson").low
-    assert f"within {reach:.2g} of its true value" in " ".join(three_factors(results).split())
+    assert f"may be off by up to {reach:.2g} " in " ".join(three_factors(results).split())
 
 
 def test_a_bare_tabular_keeps_its_notes_as_comments(results):
@@ -233,6 +234,13 @@ def test_decimal_points_line_up_on_the_page(results):
     assert np.ptp(places) < 0.1
 
 
+@pytest.fixture(autouse=True)
+def closed_figures():
+    """pyplot keeps each figure that is not saved, once any test has imported it."""
+    yield
+    pyplot.close("all")
+
+
 CELL = {"df": 30, "n": 100, "rho": 0.25}
 
 
@@ -302,13 +310,10 @@ def test_a_plot_takes_axes_labels_limits_and_scales(results):
 
 
 def test_pyplot_shows_a_figure_that_is_not_saved(results):
-    from matplotlib import pyplot
-
     pyplot.close("all")
     mcsim.plot(results, "ecdf", "ecdf.png", where=CELL)
     figure = mcsim.plot(results, "ecdf", where=CELL)
     assert list(map(pyplot.figure, pyplot.get_fignums())) == [figure]
-    pyplot.close("all")
 
 
 def test_numbered_cases_are_neither_joined_nor_ticked_between():

@@ -151,3 +151,19 @@ def test_the_report_keeps_a_papers_figures_with_it_and_reads_as_prose(publish):
     assert "Reading <code>&lt;a&gt;</code> is ours." in page
     assert f"({found['se'][0]:.3f})" in page
     assert "each way is a <em>reading</em>" in page
+
+
+def test_a_table_from_data_does_not_agree_in_silence_through_lost_zeros(cli):
+    Path("paper/published").mkdir(parents=True)
+    Path("paper/paper.yaml").write_text(
+        "applications:\n  means:\n    function: {_target_: from_data.means}\n"
+        "    data: {public: fulton_fish, columns: [a]}\n"
+    )
+    Path("paper/from_data.py").write_text(
+        "def means(data, seed):\n    return [{'of': of, 'ours': data['a'][0]} for of in 'abc']\n"
+    )
+    Path("paper/published/means.csv").write_text("of,value,page\na,1.234,7\nb,1.23,7\nc,1,8\n")
+    Path("fulton_fish.csv").write_text("a\n" + "1.234\n" * 111)
+    text = shown(cli, "data_dir=.")
+    assert "[1]*" in text
+    assert "agrees with 1.23 only if no trailing zero was lost" in text

@@ -9,7 +9,7 @@ import pytest
 from scipy import special, stats
 
 import mcsim
-from mcsim.analysis import CrossingSearch, Estimate, Span
+from mcsim.analysis import CrossingSearch, Estimate, SearchRange
 from scripts.benchmarks import answers
 from tests.framework.helpers import edit
 
@@ -49,10 +49,16 @@ def t_power(n):
 @pytest.mark.parametrize(
     ("rate", "span", "target", "precision", "exact"),
     [
-        (t_power, Span(10, 1000, True), 0.8, 0.004, 64),
-        (t_power, Span(10, 1000, True), 0.8, 0.03, 64),
-        (lambda n: 0.95 - 1 / n, Span(5, 1000, True), 0.94, 0.002, 100),
-        (lambda b: 0.05 + 0.3 * math.exp(-3 * b), Span(0, 3, False, True), 0.07, 0.003, 0.9027),
+        (t_power, SearchRange(10, 1000, True), 0.8, 0.004, 64),
+        (t_power, SearchRange(10, 1000, True), 0.8, 0.03, 64),
+        (lambda n: 0.95 - 1 / n, SearchRange(5, 1000, True), 0.94, 0.002, 100),
+        (
+            lambda b: 0.05 + 0.3 * math.exp(-3 * b),
+            SearchRange(0, 3, False, True),
+            0.07,
+            0.003,
+            0.9027,
+        ),
     ],
     ids=["power", "roughly", "levels off", "falls, on shared samples"],
 )
@@ -67,7 +73,7 @@ def test_the_interval_covers_within_the_budget(rate, span, target, precision, ex
 
 
 def test_a_jump_gets_a_bracket_and_a_remark():
-    jump = Span(0, 1, False)
+    jump = SearchRange(0, 1, False)
     found, _ = search(lambda x: 0.1 + 0.85 * (x > 1 / 3), jump, 0.5, 0.02, np.random.default_rng(0))
     assert found.lower < 1 / 3 < found.upper
     assert "bracket" in found.remarks[0]
