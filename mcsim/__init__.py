@@ -60,14 +60,6 @@ __all__ = [
 _expose_siblings()
 
 
-def _one_message(error: InputError) -> list[str]:
-    return [f"InputError: {error}"]
-
-
-# IPython shows what this returns in place of a traceback.
-InputError._render_traceback_ = _one_message  # type: ignore[attr-defined]
-
-
 def __getattr__(name: str) -> Any:
     # xarray and Dask take seconds to import, which a worker or `mcsim --help` should not pay.
     if name not in __all__:

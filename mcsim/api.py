@@ -59,9 +59,9 @@ def run(study: StudySource, *overrides: str, client: Any = None, **keys: Any) ->
         The study's cells, as `load` gives them. A dry run prints its forecast, and the dataset
         is empty.
     """
-    from mcsim.workflow.tables import run_and_write
+    from mcsim.workflow.run import run_study
 
-    _, results = run_and_write(study, parse_overrides(overrides) + keyword_overrides(keys), client)
+    _, results = run_study(study, parse_overrides(overrides) + keyword_overrides(keys), client)
     if isinstance(results, str):
         print(results)
         return xr.Dataset()

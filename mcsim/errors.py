@@ -18,6 +18,10 @@ class McsimError(Exception):
 class InputError(McsimError, ValueError):
     """A mistake in what the user gave: data, arguments, a study or a store."""
 
+    def _render_traceback_(self) -> list[str]:
+        """What IPython shows in place of a traceback."""
+        return [f"InputError: {self}"]
+
 
 class McsimWarning(UserWarning):
     """A result was computed, but there is a reason to read it with care."""

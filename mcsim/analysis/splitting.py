@@ -181,7 +181,8 @@ def _own_output(
         [dim for dim in expected if dim in output.coords and not output[dim].ndim]
     )
     for dim in output.dims:
-        if dim not in sizes and dim not in expected and _repeats(output, dim):
+        is_foreign = dim not in sizes and dim not in expected
+        if is_foreign and (layout or not _is_element_dim(dim)) and _repeats(output, dim):
             output = output.isel({dim: 0}, drop=True)
     dims = [dim for dim in expected if dim in output.dims]
     dims += [str(dim) for dim in output.dims if dim not in sizes and dim not in expected]

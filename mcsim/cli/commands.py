@@ -53,11 +53,11 @@ def run(arguments: Namespace) -> None:
     from mcsim.config import parse_overrides
     from mcsim.report import render_tables, render_unasked, renderer
     from mcsim.study import within
-    from mcsim.workflow.tables import run_and_write
+    from mcsim.workflow.run import run_study
 
     format = arguments.format or "text"
     renderer(format)  # a misspelt one is refused before any work
-    study, results = run_and_write(arguments.study, parse_overrides(arguments.overrides))
+    study, results = run_study(arguments.study, parse_overrides(arguments.overrides))
     if isinstance(results, str):
         print(results)
         return

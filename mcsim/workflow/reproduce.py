@@ -22,7 +22,7 @@ from mcsim.report import Progress, draw_plot, save_figure, write_tables
 from mcsim.store import check_writable
 from mcsim.study import STUDY_KEYS, load_study
 from mcsim.workflow.dry_run import forecast
-from mcsim.workflow.job import Job
+from mcsim.workflow.job import Job, store_of
 from mcsim.workflow.run import simulate
 
 # A paper's name, and that of one of its studies.
@@ -109,7 +109,7 @@ def _prepare_jobs(
     jobs = {}
     for key, source in sources.items():
         study, options = load_study(source, [*concerning[key], *stray])
-        jobs[key] = Job(study, options, out / key[0] / f"{study.name}.zarr")
+        jobs[key] = Job(study, options, store_of(study, options, out / key[0]))
         jobs[key].check()
     for paper, table in tables:
         nothing_yet = {}

@@ -19,7 +19,7 @@ from mcsim.config import Override
 from mcsim.engine import Block, BlockResult, Dispatcher, make_plan
 from mcsim.experiment import Counts, grids_of
 from mcsim.provenance import Present
-from mcsim.report import Progress, duration
+from mcsim.report import Progress, duration, write_tables
 from mcsim.store import DamagedChunkError, Writer, repair_results, sole_access
 from mcsim.study import Study, StudySource, initial_counts, load_study, within
 from mcsim.text import one_line
@@ -38,7 +38,7 @@ _PROBLEM_VERBS = {"error": "failed", "warning": "warned", "output": "gave a bad 
 def run_study(
     source: StudySource, overrides: Sequence[Override], client: Any = None
 ) -> tuple[Study, Results | str]:
-    """Run a study. Returns it with its results or, for a dry run, with the forecast."""
+    """Run a study and write its tables' files. Returns it with its results, or the forecast."""
     study, options = load_study(source, overrides)
     job = Job(study, options, store_of(study, options, options.out))
     job.check()
@@ -46,7 +46,12 @@ def run_study(
     if options.dry_run:
         return study, forecast(job, progress)
     with Dispatcher(progress, client) as dispatcher:
-        return study, simulate(job, dispatcher, progress)
+        results = simulate(job, dispatcher, progress)
+    if options.shards is None:  # a shard's tables would be those of a part, and replace each other
+        with within(study):
+            for file in write_tables(results, options.out):
+                progress.note(f"Wrote {file}")
+    return study, results
 
 
 def simulate(job: Job, dispatcher: Dispatcher, progress: Progress) -> Results:

@@ -149,6 +149,8 @@ class _SolveRounds:
         self.study, self.options = self._load(ends, [])
         if self.options.dry_run:
             raise InputError("solve has no dry run, since each round depends on the one before")
+        if self.options.shards:
+            raise InputError("solve has no shards, since each round depends on the one before")
         self.span = _span(self.study, question, ends)
         self._target = read_value(question.target)
         if not is_number(self._target) or not np.isfinite(self._target):
