@@ -3,7 +3,12 @@ defaults:
   - design: andrews_shi_treatment
   - method@methods.cmi: moment_inequality
 methods:
-  cmi: {resolution: 3, epsilon: 0.05, gms_scale: 1, bandwidth_scale: 1, alpha: 0.05}
+  cmi:
+    resolution: 3
+    epsilon: 0.05
+    gms_scale: 1
+    bandwidth_scale: 1
+    alpha: ${oc.select:methods.cmi.level,0.05}  # so that the measure below follows either name
 sweep:
   design.bound: [kinked, tilted]
   methods.cmi.kind: [cvm, ks]

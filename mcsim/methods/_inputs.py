@@ -1,5 +1,6 @@
 """Checks on what users pass to an estimator, a test or a design."""
 
+import inspect
 import math
 import warnings
 from collections.abc import Iterable
@@ -144,8 +145,13 @@ def check_number(
 
 
 def warn(message: str, *, wrappers: int = 0) -> None:
-    """Issue a `McsimWarning` at the line that called the caller, past any `wrappers` around it."""
-    warnings.warn(message, McsimWarning, stacklevel=3 + wrappers)
+    """Issue a `McsimWarning` at the nearest line outside `mcsim.methods`, past any `wrappers`."""
+    frame, level = inspect.currentframe(), 1
+    while frame and (
+        level < 3 + wrappers or frame.f_globals.get("__name__", "").startswith("mcsim.methods.")
+    ):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, McsimWarning, stacklevel=level)
 
 
 def _real_and_unmasked(values: ArrayLike) -> ArrayLike:

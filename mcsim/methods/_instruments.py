@@ -67,15 +67,22 @@ def prepare_instruments(z: Array, *, standardise: bool) -> Array:
     z = z[:, (z != z[:1]).any(axis=0)]
     if z.size == 0:
         raise InputError("z is constant, so it cannot identify anything; give a z that varies")
-    scale = z.std(axis=0)
     if standardise:
-        z = z / scale
-    elif scale.max() > _SCALE_RATIO * scale.min():
-        warn(
-            f"the instruments' standard deviations differ by a factor above {_SCALE_RATIO:g}, so "
-            "the widest of them dominates the distances; consider standardise=True"
-        )
+        z = z / z.std(axis=0)
+    else:
+        warn_of_unequal_scales("instruments", z, "dominates the distances")
     return np.ascontiguousarray(z)
+
+
+def warn_of_unequal_scales(noun: str, values: Array, effect: str) -> None:
+    """Warn if the variables along the last axis differ much in spread; constants do not count."""
+    columns = values.reshape(-1, values.shape[-1])
+    scales = columns.std(axis=0)[(columns != columns[0]).any(axis=0)]
+    if scales.size and scales.max() > _SCALE_RATIO * scales.min():
+        warn(
+            f"the {noun}' standard deviations differ by a factor above {_SCALE_RATIO:g}, so "
+            f"the widest of them {effect}; consider standardise=True"
+        )
 
 
 def product_on_a_line(positions: Array, values: Array) -> Array:

@@ -7,9 +7,10 @@ confidence set and its form for studies take ``**options``, and name it in `opti
 import functools
 from collections.abc import Callable, Mapping, Sequence
 from inspect import Parameter, signature
-from types import GenericAlias, NoneType
-from typing import Any, Literal, cast, get_args, get_origin
+from types import GenericAlias
+from typing import Any, cast
 
+from mcsim.methods._other_names import checkable, other_names, other_names_of
 from mcsim.protocol import Function, shared_parameters
 
 
@@ -23,7 +24,7 @@ def options_from(
 
     The function's signature and annotations then list those parameters, and its ``options`` holds
     every one of them, with the default where the caller gave no value. Any other keyword raises
-    `TypeError`, unless a source itself takes any keyword.
+    `TypeError`, unless a source itself takes any keyword. An option brings its `other_names` along.
 
     Parameters
     ----------
@@ -58,6 +59,11 @@ def options_from(
         borrowed = _keyword_only(sources)
         for name in without:
             del borrowed[name]
+        second_names = {}
+        for source in sources:
+            for name, same in other_names_of(source).items():
+                if borrowed.pop(name, None) and same.option in borrowed:
+                    second_names[name] = same
         for name, default in (defaults or {}).items():
             borrowed[name] = borrowed[name].replace(default=default)
         for name in shared_parameters(function):
@@ -76,7 +82,8 @@ def options_from(
             parameters["options"] = own["options"]
 
         filled = {name: each.default for name, each in borrowed.items() if name not in own}
-        return _wrap(function, parameters, filled)
+        wrapped = _wrap(function, parameters, filled)
+        return other_names(**second_names)(wrapped) if second_names else wrapped
 
     return decorate
 
@@ -97,11 +104,7 @@ def _takes_any_keyword(function: Callable[..., Any]) -> bool:
 
 def _as_shared(parameter: Parameter) -> Parameter:
     """The parameter as a sequence with one entry per setting."""
-    entry = parameter.annotation
-    parts = get_args(entry)
-    # A study checks values against a Literal, but not against a union that holds one.
-    if parts[1:] == (NoneType,) and get_origin(parts[0]) is Literal:
-        entry = Literal[parts[0], None]
+    entry = checkable(parameter.annotation)
     return parameter.replace(default=(parameter.default,), annotation=GenericAlias(Sequence, entry))
 
 
@@ -121,7 +124,7 @@ def _wrap(
         return function(*data, **{**defaults, **given})
 
     shown = signature(function).replace(parameters=list(parameters.values()))
-    annotations = {name: parameter.annotation for name, parameter in parameters.items()}
+    annotations = {name: checkable(each.annotation) for name, each in parameters.items()}
     annotations["return"] = shown.return_annotation
     call.__dict__["__signature__"] = shown
     call.__annotations__ = {

@@ -13,22 +13,17 @@ from mcsim.methods._jit import few, lean_kernel
 from mcsim.methods._signatures import options_from
 from mcsim.methods._weights import draw_multipliers
 from mcsim.methods.mdd._bootstrap import Fit, batch_size, warn_if_exact
+from mcsim.methods.mdd._doubts import warn_of_doubts
 from mcsim.methods.mdd._inference import Inference, Tuning, tuning_from_options
 from mcsim.methods.mdd._mdd import mdd_confidence_set, mdd_test
 from mcsim.methods.mdd._minimax import Minimax, minimise_maxima, new_minimax
-from mcsim.methods.mdd._null import (
-    Family,
-    Feature,
-    read_hypothesis,
-    restrict,
-    sieve_from_options,
-)
+from mcsim.methods.mdd._null import Family, Feature, family_from_options, read_hypothesis
 from mcsim.methods.mdd._panel import FactorPanel, read_panel
 from mcsim.methods.mdd._results import RestrictionSet, RestrictionTest
 
 _CENTRES = np.arange(1, 10) / 10
 _WIDTHS = np.array([0.05, 0.2])
-_MDD_ONLY = ("factors", "pooled", "phi_bound", "criterion")
+_MDD_ONLY = ("factors", "pooled", "phi_bound", "criterion", "standardise")
 
 
 @options_from(mdd_test, without=_MDD_ONLY)
@@ -56,7 +51,10 @@ def bierens_test(y: ArrayLike, x: ArrayLike, z: ArrayLike, **options: Any) -> Re
     """
     panel = read_panel(y, x, z, 0, True)
     features, gamma = read_hypothesis(options["height"], options["slope"])
-    return _prepare(panel, features, options).test(gamma)
+    inference = prepare(panel, features, options)
+    result = inference.test(gamma)
+    warn_of_doubts(result, panel, inference.family)
+    return result
 
 
 @options_from(mdd_confidence_set, without=_MDD_ONLY)
@@ -68,16 +66,15 @@ def bierens_confidence_set(
     The parameters are those of `mdd_confidence_set`.
     """
     check_choice("feature of g", options["of"], get_args(Feature))
-    inference = _prepare(read_panel(y, x, z, 0, True), (options["of"],), options)
+    inference = prepare(read_panel(y, x, z, 0, True), (options["of"],), options)
     return inference.invert(options["grid"], options["confidence"], options["profile"])
 
 
-def _prepare(
+def prepare(
     panel: FactorPanel, features: tuple[Feature, ...], options: Mapping[str, Any]
 ) -> "Bierens":
     """Check the options and take the draws, for nulls that restrict these features of g."""
-    sieve = sieve_from_options(panel.x, options)
-    family = restrict(sieve, panel.x, features, options["at"], options["anchor"])
+    family = family_from_options(panel, features, options)
     tuning = tuning_from_options(panel.n, options)
     return Bierens(panel, family, tuning, _batches(options["rng"], tuning, panel.n))
 

@@ -13,12 +13,14 @@ from mcsim.errors import InputError
 from mcsim.methods._inputs import Array, as_vector, check_choice, check_count, check_number, warn
 from mcsim.methods._weights import Multiplier
 from mcsim.methods.mdd._bootstrap import Fit, count_limit
-from mcsim.methods.mdd._null import Family, radius_or_warn, read_penalty
+from mcsim.methods.mdd._null import Family, radius_or_warn, read_bound, read_penalty
 from mcsim.methods.mdd._panel import FactorPanel
 from mcsim.methods.mdd._results import RestrictionSet, RestrictionTest
 
 _PROBES, _ZOOMS, _GRID_POINTS = 41, 7, 201
 _ACTIVE = 1 - 1e-6
+# An interior-point method stops short of the bound, the more so the less the bound costs.
+_AT_BOUND = 1 - 1e-3
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class Tuning:
 
 def read_tuning(
     n: int,
-    bound: float,
+    bound: float | None,
     mu: float | str,
     multiplier: Multiplier,
     draws: int,
@@ -43,7 +45,7 @@ def read_tuning(
     """Check the options, for a sample of n units."""
     check_choice("multiplier", multiplier, get_args(Multiplier))
     return Tuning(
-        bound=check_number("bound", bound, above=0),
+        bound=read_bound(bound),
         phi_bound=check_number("phi_bound", phi_bound, above=0),
         mu=read_penalty(mu, n),
         multiplier=multiplier,
@@ -91,6 +93,7 @@ class Inference(ABC):
             draws=tuning.draws,
             mu=tuning.mu,
             norm=norm,
+            bound_rule=family.describe_bound(tuning.bound),
             bound_active=self._is_at_bound(norm),
             phi=phi,
             phi_bound_active=bool((np.abs(phi) >= _ACTIVE * tuning.phi_bound).any()),
@@ -110,11 +113,17 @@ class Inference(ABC):
         counts = np.array([self.count(fit, limit) for fit in fits])
         deciding = _deciding(np.array([fit.statistic for fit in fits]), counts >= enough)
         bound_active = any(self._is_at_bound(self._norm([values[i]], fits[i])) for i in deciding)
-        if bound_active:
+        if bound_active and self.family.is_sobolev:
             warn(
                 f"bound={self.tuning.bound:g} holds back g at the best value or at an end of the "
                 "set, so the set may be the bound's doing and not the data's; the bound is in "
                 "the units of y and x, so compare with a larger one"
+            )
+        elif bound_active:
+            warn(
+                f"the bound ({self.family.describe_bound(self.tuning.bound)}) holds back g at the "
+                "best value or at an end of the set, so the data alone may not limit the set; "
+                "form='linear', fewer knots or fewer factors ask less of them"
             )
         return RestrictionSet(
             method=self.method,
@@ -126,6 +135,7 @@ class Inference(ABC):
             accepted=counts >= enough,
             pvalue_cut=1.0 if profile else level,
             bound=self.tuning.bound,
+            bound_rule=self.family.describe_bound(self.tuning.bound),
             bound_active=bound_active,
             n=self.panel.n,
             periods=self.panel.periods,
@@ -134,11 +144,11 @@ class Inference(ABC):
         )
 
     def _norm(self, gamma: Sequence[float], fit: Fit) -> float:
-        """The Sobolev norm of the fitted g; NaN or above the bound if no g is within it."""
+        """The norm of the fitted g; NaN or above the bound if no g is within it."""
         return math.hypot(self.family.least_norm(gamma), *fit.u[: self.family.free])
 
     def _is_at_bound(self, norm: float) -> bool:
-        return not norm < _ACTIVE * self.tuning.bound
+        return not norm < _AT_BOUND * self.tuning.bound
 
     def _fit_at(self, value: float) -> Fit:
         return self.fit([value], self.family.radius([value], self.tuning.bound))
@@ -155,8 +165,7 @@ class Inference(ABC):
 
     def _probe(self) -> dict[float, Fit]:
         """Fits at all values that the bound allows, ever closer around the best of them."""
-        per_unit, of_anchor = np.linalg.norm(self.family.offsets, axis=0)
-        centre, reach = 0.0, 1.05 * (self.tuning.bound + of_anchor) / per_unit
+        centre, reach = self.family.span(self.tuning.bound)
         fits: dict[float, Fit] = {}
         for zoom in range(_ZOOMS):
             steps = np.linspace(-1, 1, _PROBES)

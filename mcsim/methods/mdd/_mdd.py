@@ -7,25 +7,32 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcsim.methods._inputs import Seed, check_choice
+from mcsim.methods._instruments import warn_of_unequal_scales
+from mcsim.methods._other_names import SameAs, other_names
 from mcsim.methods._signatures import options_from
 from mcsim.methods._weights import Multiplier
 from mcsim.methods.mdd._bootstrap import Fit, count_exceedances, draw_terms, fit_null, sample_terms
 from mcsim.methods.mdd._criterion import Criterion, Expansion, check_criterion
+from mcsim.methods.mdd._doubts import warn_of_doubts
 from mcsim.methods.mdd._inference import Inference, Tuning, read_tuning, tuning_from_options
 from mcsim.methods.mdd._null import (
     Family,
     Feature,
     Form,
     choose_sieve,
+    family_from_options,
     read_hypothesis,
     restrict,
-    sieve_from_options,
 )
-from mcsim.methods.mdd._panel import FactorPanel, read_panel
+from mcsim.methods.mdd._panel import FactorPanel, read_panel, with_standard_instruments
 from mcsim.methods.mdd._results import RestrictionSet, RestrictionTest
 from mcsim.methods.mdd._search import new_search
 
 
+@other_names(
+    null_value=SameAs("height"),
+    reading=SameAs("criterion", {"printed": "printed", "tables": "demeaned"}),
+)
 def mdd_test(
     y: ArrayLike,
     x: ArrayLike,
@@ -41,11 +48,12 @@ def mdd_test(
     support: Sequence[float] | None = None,
     knots: int | Sequence[float] = 2,
     degree: int = 2,
-    bound: float = 15.0,
+    bound: float | None = None,
     phi_bound: float = 5.0,
     mu: float | str = "N^(1/3)",
     multiplier: Multiplier = "two_point",
     criterion: Criterion = "printed",
+    standardise: bool = False,
     draws: int = 200,
     rng: Seed = None,
 ) -> RestrictionTest:
@@ -69,14 +77,17 @@ def mdd_test(
         Whether g is a ``"spline"`` or ``"linear"``.
     height, slope, at
         The null's values of g and of its derivative at x = `at`, by default the mean of x.
+    null_value
+        Another name for `height`.
     anchor
         A point (x, g) that g passes through, as a normalisation.
     support
-        The interval over which g's norm is taken, by default the range of x.
+        The interval of the spline and of the Sobolev norm, by default the range of x.
     knots, degree
         The spline's interior knots, or how many to put at quantiles of x; and its degree.
     bound
-        The largest Sobolev norm of g, the paper's B, in the units of y and x.
+        The largest Sobolev norm of g, the paper's B, in the units of y and x. Without it the bound
+        has no units: g's root mean square about the mean of y is at most 15 standard deviations.
     phi_bound
         The largest absolute value of a factor, when those of the last R periods are -I.
     mu
@@ -86,6 +97,10 @@ def mdd_test(
     criterion
         ``"printed"`` is eq. 3.9. ``"demeaned"`` is eq. 3.2, a reading that exists to match the
         paper's Table 5 and that cannot identify the level of g.
+    reading
+        Another name for `criterion`, with ``"tables"`` for ``"demeaned"``.
+    standardise
+        Divide each instrument by its standard deviation before taking distances.
     draws, rng
         The number of bootstrap draws, and their generator or seed.
 
@@ -100,7 +115,8 @@ def mdd_test(
     --------
     >>> from mcsim.designs.hong_su_wang.dgp import design1
     >>> data = design1(np.random.default_rng(1), n=500)
-    >>> result = mdd_test(**data, anchor=(0, 0), at=0, slope=3, support=(-1, 1), knots=[0], rng=1)
+    >>> papers = {"anchor": (0, 0), "support": (-1, 1), "knots": [0], "bound": 15}
+    >>> result = mdd_test(**data, at=0, slope=3, **papers, rng=1)
     >>> result.null, result.pvalue < 0.05
     ("g is a spline with 4 terms, g(0) = 0, g'(0) = 3", True)
 
@@ -112,9 +128,12 @@ def mdd_test(
     panel = read_panel(y, x, z, factors, pooled)
     features, gamma = read_hypothesis(height, slope)
     sieve = choose_sieve(panel.x, form, support, knots, degree)
-    family = restrict(sieve, panel.x, features, at, anchor)
+    family = restrict(sieve, panel.x, features, at, anchor, panel.y if bound is None else None)
     tuning = read_tuning(panel.n, bound, mu, multiplier, draws, phi_bound)
-    return _Mdd(panel, family, tuning, criterion, np.random.default_rng(rng)).test(gamma)
+    scaled = _scale_instruments(panel, standardise)
+    result = _Mdd(scaled, family, tuning, criterion, np.random.default_rng(rng)).test(gamma)
+    warn_of_doubts(result, panel, family)
+    return result
 
 
 @options_from(
@@ -157,12 +176,19 @@ def mdd_confidence_set(
     """
     check_choice("feature of g", of, get_args(Feature))
     panel = read_panel(y, x, z, options["factors"], options["pooled"])
-    sieve = sieve_from_options(panel.x, options)
-    family = restrict(sieve, panel.x, (of,), options["at"], options["anchor"])
+    panel = _scale_instruments(panel, options["standardise"])
+    family = family_from_options(panel, (of,), options)
     tuning = tuning_from_options(panel.n, options, options["phi_bound"])
     rng = np.random.default_rng(options["rng"])
     inference = _Mdd(panel, family, tuning, options["criterion"], rng)
     return inference.invert(grid, confidence, profile)
+
+
+def _scale_instruments(panel: FactorPanel, standardise: bool) -> FactorPanel:
+    if standardise:
+        return with_standard_instruments(panel)
+    warn_of_unequal_scales("instruments", panel.z, "dominates the distances")
+    return panel
 
 
 class _Mdd(Inference):

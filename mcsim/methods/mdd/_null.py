@@ -19,6 +19,8 @@ Feature: TypeAlias = Literal["height", "slope"]
 
 _DERIVATIVE = {"height": 0, "slope": 1}
 _SMOOTHNESS = 3  # the paper's d: the Sobolev norm takes in derivatives 0 to d
+_STANDARD_BOUND = 15.0  # the paper's B, in standard deviations of y
+_MARGIN = 1.05
 _NUMBER = r"\d+\.?\d*|\.\d+"
 _POWER_OF_N = re.compile(
     rf"(?:(?P<scale>{_NUMBER})\*?)?[Nn](?:\^|\*\*)"
@@ -31,8 +33,8 @@ class Family:
     """A sieve under linear restrictions, some of whose values gamma are still open.
 
     Its members have the coefficients ``directions @ (theta, gamma, 1)``. The directions of the
-    free theta are orthonormal in the Sobolev norm and orthogonal to all others, so the squared
-    norm of g is ``|theta|^2 + |offsets @ (gamma, 1)|^2``.
+    free theta are orthonormal in the norm that the bound limits and orthogonal to all others, so
+    the squared norm of g is ``|theta|^2 + |offsets @ (gamma, 1)|^2``.
 
     Attributes
     ----------
@@ -47,6 +49,8 @@ class Family:
     sizes
         The squared L2 norms of theta's directions, over the largest; shape (free,). On a narrow
         support they differ by many orders of magnitude.
+    is_sobolev
+        Whether the norm is the paper's, in the units of y and x; see `restrict` for the other.
     """
 
     sieve: Sieve
@@ -56,6 +60,7 @@ class Family:
     directions: Array
     offsets: Array
     sizes: Array
+    is_sobolev: bool
 
     @property
     def free(self) -> int:
@@ -73,8 +78,22 @@ class Family:
         return bound * math.sqrt(max(1 - used**2, 1e-24)) if used <= 1 else math.nan
 
     def least_norm(self, gamma: Sequence[float]) -> float:
-        """The Sobolev norm of the member with theta = 0."""
+        """The norm of the member with theta = 0."""
         return math.hypot(*self.offsets.dot([*gamma, 1.0]))
+
+    def span(self, bound: float) -> tuple[float, float]:
+        """The middle of a range that holds every single gamma within the bound, and its reach."""
+        per_unit, of_rest = np.linalg.norm(self.offsets, axis=0)
+        if self.is_sobolev:
+            return 0.0, _MARGIN * (bound + of_rest) / per_unit
+        middle = -(self.offsets[:, 0] @ self.offsets[:, 1]) / per_unit**2
+        return middle, _MARGIN * bound / per_unit
+
+    def describe_bound(self, bound: float) -> str:
+        """The bound in words."""
+        if self.is_sobolev:
+            return f"{bound:g} on the Sobolev norm of g, in the units of y and x"
+        return f"g within {bound:g} standard deviations of the mean of y"
 
     def describe(self, gamma: Sequence[float]) -> str:
         """The null hypothesis in words; without gamma, what all nulls of the family assume."""
@@ -93,6 +112,15 @@ class Family:
 def sieve_from_options(x: Array, options: Mapping[str, Any]) -> Sieve:
     """`choose_sieve`, for a function that has borrowed the options of `mdd_test`."""
     return choose_sieve(x, options["form"], options["support"], options["knots"], options["degree"])
+
+
+def family_from_options(
+    panel: FactorPanel, features: tuple[Feature, ...], options: Mapping[str, Any]
+) -> Family:
+    """`restrict`, for such a function."""
+    sieve = sieve_from_options(panel.x, options)
+    y = panel.y if options["bound"] is None else None
+    return restrict(sieve, panel.x, features, options["at"], options["anchor"], y)
 
 
 def choose_sieve(
@@ -118,7 +146,9 @@ def choose_sieve(
             "widen the support, or leave it out to use the range of x"
         )
     if np.ndim(knots) == 0:
-        interior = quantile_knots(x, check_count("knots", knots, 0))
+        # Quantiles of a discrete x can coincide, or fall on an end.
+        quantiles = quantile_knots(x, check_count("knots", knots, 0))
+        interior = tuple(sorted(set(quantiles) - {low, high}))
     else:
         interior = tuple(as_vector("knots", knots).tolist())
     return Sieve((low, high), interior, check_count("degree", degree))
@@ -130,11 +160,34 @@ def restrict(
     features: tuple[Feature, ...],
     at: float | None,
     anchor: Sequence[float] | None,
+    y: Array | None = None,
 ) -> Family:
-    """The family with the given features at a point, which by default is the mean of x."""
+    """The family with the given features at a point, which by default is the mean of x.
+
+    Without y the norm is Sobolev's. With y it is the root mean square of g(x) - mean(y) over the
+    sample, divided by sd(y). That depends on no unit or origin, nor on how rough g is, and the
+    true g exceeds a few such units only if the error all but cancels it.
+    """
     point = float(x.mean()) if at is None else check_number("at", at)
+    if not features:
+        point = 0.0
     through = None if anchor is None else _pair("anchor", anchor)
-    return _parametrise(sieve, features, point if features else 0.0, through)
+    if y is None:
+        return _sobolev_family(sieve, features, point, through)
+    with np.errstate(over="ignore"):
+        sd = float(y.std()) or 1.0  # a constant y is fitted exactly, which has its own warning
+    if math.isinf(sd):
+        raise InputError("the variance of y overflows; give y in larger units")
+    # One more row, spread over the support, keeps this a norm where x has few values.
+    spread_row = _gram_roots(sieve)[0] / math.sqrt(sieve.support[1] - sieve.support[0])
+    root = np.vstack([sieve.basis(x).T, spread_row])
+    root /= sd * math.sqrt(y.size + 1)
+    return _parametrise(sieve, features, point, through, [root], float(y.mean()))
+
+
+def read_bound(bound: float | None) -> float:
+    """The largest norm of g: the user's Sobolev bound, or else that in standard deviations."""
+    return _STANDARD_BOUND if bound is None else check_number("bound", bound, above=0)
 
 
 def read_hypothesis(
@@ -149,10 +202,16 @@ def read_hypothesis(
 def radius_or_warn(family: Family, gamma: Sequence[float], bound: float) -> float:
     """`Family.radius`, with a warning if the bound alone rejects the null."""
     radius = family.radius(gamma, bound)
-    if math.isnan(radius):
+    if math.isnan(radius) and family.is_sobolev:
         warn(
             f"the null ({family.describe(gamma)}) needs a Sobolev norm of at least "
             f"{family.least_norm(gamma):.4g}, so bound={bound:g} rejects it whatever the data"
+        )
+    elif math.isnan(radius):
+        warn(
+            f"the null ({family.describe(gamma)}) puts g {family.least_norm(gamma):.4g} or more "
+            "standard deviations from the mean of y, so the bound alone rejects it; "
+            "check that it is in the units of y and x"
         )
     return radius
 
@@ -187,16 +246,32 @@ def _pair(name: str, values: Sequence[float]) -> tuple[float, float]:
 
 
 @lru_cache(maxsize=16)
-def _parametrise(
+def _sobolev_family(
     sieve: Sieve, features: tuple[Feature, ...], at: float, anchor: tuple[float, float] | None
 ) -> Family:
+    return _parametrise(sieve, features, at, anchor, _gram_roots(sieve), None)
+
+
+def _parametrise(
+    sieve: Sieve,
+    features: tuple[Feature, ...],
+    at: float,
+    anchor: tuple[float, float] | None,
+    roots: list[Array],
+    origin: float | None,
+) -> Family:
+    """The family whose squared norm is the sum of |root @ coefficients|^2, the first being L2's.
+
+    The coefficients are those of g less the origin. The Sobolev norm has none.
+    """
     restrictions = [(at, _DERIVATIVE[feature]) for feature in features]
     values = np.eye(len(features), len(features) + 1)  # maps (gamma, 1) to the right-hand sides
     if anchor is not None:
         restrictions.append((anchor[0], 0))
         values = np.vstack([values, [0.0] * len(features) + [anchor[1]]])
+    if origin is not None:
+        values[:, -1] -= [origin if derivative == 0 else 0.0 for _, derivative in restrictions]
     # QR of a square root of the Gram matrix, which on a narrow support is close to singular.
-    roots = _gram_roots(sieve)
     orthonormal = np.linalg.inv(np.linalg.qr(np.vstack(roots), mode="r"))
     rows = _restriction_rows(sieve, restrictions) @ orthonormal
     count = len(rows)
@@ -208,9 +283,13 @@ def _parametrise(
     rotation, triangle = np.linalg.qr(rows.T, mode="complete")
     offsets = rotation[:, :count] @ np.linalg.solve(triangle[:count].T, values)
     # Free directions that are orthogonal in L2 too keep small functions apart from large ones.
-    _, norms, axes = np.linalg.svd(roots[0] @ orthonormal @ rotation[:, count:])
+    in_l2 = roots[0] @ orthonormal @ rotation[:, count:]
+    _, norms, axes = np.linalg.svd(in_l2, full_matrices=origin is None)
     directions = orthonormal @ np.hstack([rotation[:, count:] @ axes.T, offsets])
-    return Family(sieve, features, at, anchor, directions, offsets, (norms / norms[:1]) ** 2)
+    if origin is not None:
+        directions[:, -1] += origin  # B-splines add up to one
+    sizes = (norms / norms[:1]) ** 2
+    return Family(sieve, features, at, anchor, directions, offsets, sizes, origin is None)
 
 
 def _restriction_rows(sieve: Sieve, restrictions: list[tuple[float, int]]) -> Array:

@@ -1,7 +1,8 @@
 """A balanced panel, checked and ready for the tests."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from mcsim.errors import InputError
@@ -65,6 +66,12 @@ def read_panel(
         where = " in the first period" if periods > 1 else ""
         raise InputError(f"z is the same for every unit{where}, so it cannot be an instrument")
     return FactorPanel(outcome, regressor, instruments, count)
+
+
+def with_standard_instruments(panel: FactorPanel) -> FactorPanel:
+    """The panel with each instrument that varies divided by its standard deviation."""
+    varies = (panel.z != panel.z[0, 0]).any(axis=(0, 1))
+    return replace(panel, z=panel.z / np.where(varies, panel.z.std(axis=(0, 1)), 1.0))
 
 
 def _shaped(y: Array, x: Array, z: Array) -> tuple[Array, Array, Array]:

@@ -23,7 +23,9 @@ class RestrictionTest(HypothesisTest):
     draws, mu
         The number of bootstrap draws, and the weight of their penalty.
     norm, bound_active
-        The Sobolev norm of the g that attains the statistic, and whether the bound holds it.
+        The norm of the g that attains the statistic, and whether the bound holds it.
+    bound_rule
+        The bound in words, which say what that norm is.
     phi, phi_bound_active
         The factors' first T - R periods at that minimum, shape (T - R, R), and whether their
         box holds them. Neither they nor g are consistent estimates.
@@ -33,6 +35,7 @@ class RestrictionTest(HypothesisTest):
     factors: int
     mu: float
     norm: float
+    bound_rule: str
     bound_active: bool
     phi: Array
     phi_bound_active: bool
@@ -42,6 +45,7 @@ class RestrictionTest(HypothesisTest):
         return {
             "Sample": describe_sample(self.n, self.periods, self.factors),
             "Bootstrap": f"{self.draws} draws, mu = {self.mu:.4g}",
+            "Bound": self.bound_rule,
             "Norm of g": norm if math.isfinite(self.statistic) else None,
             "phi": "at the edge of its box" if self.phi_bound_active else None,
         }
@@ -60,7 +64,7 @@ class RestrictionSet(ConfidenceSet):
     bound, bound_active
         The bound on the norm of g, and whether it holds g at the value with the least statistic,
         or on either side of an end of the set. A larger bound may then give another set.
-    periods, factors
+    bound_rule, periods, factors
         As in `RestrictionTest`.
     """
 
@@ -68,6 +72,7 @@ class RestrictionSet(ConfidenceSet):
     model: str
     pvalue_cut: float
     bound: float
+    bound_rule: str
     bound_active: bool
     periods: int
     factors: int
@@ -80,7 +85,7 @@ class RestrictionSet(ConfidenceSet):
             "Grid": f"{self.grid.size} values from {self.grid[0]:.6g} to {self.grid[-1]:.6g}",
             "Sample": describe_sample(self.n, self.periods, self.factors),
             "Bootstrap": f"{self.draws} draws",
-            "Bound": f"{self.bound:g}, which is active" if self.bound_active else None,
+            "Bound": self.bound_rule + ("; it is active" if self.bound_active else ""),
             "Note": "the set reaches the end of the grid" if self.touches_edge else None,
         }
         return format_facts(f"Confidence set for {self.parameter} by the {self.method}", facts)

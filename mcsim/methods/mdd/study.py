@@ -11,11 +11,11 @@ from mcsim.methods._inputs import Array, check_count, check_number
 from mcsim.methods._signatures import options_from
 from mcsim.methods._studies import (
     model_fields,
+    outputs_of,
     side_by_side,
-    study_form,
 )
 from mcsim.methods._weights import Multiplier
-from mcsim.methods.mdd._bierens import bierens_test
+from mcsim.methods.mdd._bierens import bierens_test, prepare
 from mcsim.methods.mdd._bootstrap import (
     Fit,
     count_exceedances,
@@ -30,18 +30,20 @@ from mcsim.methods.mdd._null import (
     Family,
     Feature,
     radius_or_warn,
+    read_bound,
     read_hypothesis,
     read_penalty,
     restrict,
     sieve_from_options,
 )
-from mcsim.methods.mdd._panel import FactorPanel, read_panel
+from mcsim.methods.mdd._panel import FactorPanel, read_panel, with_standard_instruments
 from mcsim.methods.mdd._search import new_search
 from mcsim.protocol import shared
 
 __all__ = ["bierens", "mdd"]
 
 _SHARED = ("height", "slope", "bound", "mu", "multiplier", "criterion")
+_PAPERS = {"bound": 15.0}
 
 
 class _Null(NamedTuple):
@@ -61,7 +63,7 @@ class _Setting(NamedTuple):
     weight: float
 
 
-@options_from(mdd_test)
+@options_from(mdd_test, without=["reading"], defaults=_PAPERS)
 @shared(*_SHARED)
 def mdd(
     sample: Any, rng: np.random.Generator, *, curtail: float | None = None, **options: Any
@@ -74,6 +76,8 @@ def mdd(
     Returns `statistic`, `pvalue` and `pvalue_cut`.
     """
     panel = read_panel(*model_fields(sample), options["factors"], options["pooled"])
+    if options["standardise"]:
+        panel = with_standard_instruments(panel)
     sieve = sieve_from_options(panel.x, options)
     draws = check_count("draws", options["draws"])
     phi_bound = check_number("phi_bound", options["phi_bound"], above=0)
@@ -90,8 +94,9 @@ def mdd(
 
     statistics, counts = np.empty(len(rows)), np.empty(len(rows))
     state = rng.bit_generator.state
-    for features, settings in groups.items():
-        family = restrict(sieve, panel.x, features, options["at"], options["anchor"])
+    for (features, is_sobolev), settings in groups.items():
+        y = None if is_sobolev else panel.y
+        family = restrict(sieve, panel.x, features, options["at"], options["anchor"], y)
         tests = _SharedTests(panel, family, phi_bound, [setting.null for setting in settings])
         for kind in dict.fromkeys(setting.multiplier for setting in settings):
             alike = [setting for setting in settings if setting.multiplier == kind]
@@ -103,27 +108,32 @@ def mdd(
     return {"statistic": statistics, "pvalue": counts / draws, "pvalue_cut": cuts}
 
 
-bierens = study_form(
-    bierens_test,
-    f"{__name__}.bierens",
+@options_from(bierens_test, defaults=_PAPERS)
+def bierens(sample: Any, rng: np.random.Generator, **options: Any) -> dict[str, float]:
     """A Bierens-type test of a restriction on g, on pooled data with one instrument.
 
     The sample has the fields y, x and z, and the options are those of
     `mcsim.methods.mdd.bierens_test`. Returns `statistic` and `pvalue`.
-    """,
-)
+    """
+    panel = read_panel(*model_fields(sample), 0, True)
+    features, gamma = read_hypothesis(options["height"], options["slope"])
+    return outputs_of(prepare(panel, features, {**options, "rng": rng}).test(gamma))
 
 
 @lru_cache(maxsize=8)
 def _group_settings(
     rows: tuple[tuple[Any, ...], ...], n: int
-) -> dict[tuple[Feature, ...], list[_Setting]]:
-    """Check the settings, once for all replications, and group them by what their nulls set."""
-    groups: dict[tuple[Feature, ...], list[_Setting]] = defaultdict(list)
+) -> dict[tuple[tuple[Feature, ...], bool], list[_Setting]]:
+    """Check the settings, once for all replications, and group them by their families.
+
+    A family is known by what its nulls set, and by whether its norm is Sobolev's.
+    """
+    groups: dict[tuple[tuple[Feature, ...], bool], list[_Setting]] = defaultdict(list)
     for position, (height, slope, bound, mu, multiplier, criterion) in enumerate(rows):
         features, gamma = read_hypothesis(height, slope)
-        null = _Null(criterion, gamma, check_number("bound", bound, above=0))
-        groups[features].append(_Setting(position, null, multiplier, read_penalty(mu, n) / n))
+        null = _Null(criterion, gamma, read_bound(bound))
+        setting = _Setting(position, null, multiplier, read_penalty(mu, n) / n)
+        groups[features, bound is not None].append(setting)
     return groups
 
 

@@ -8,7 +8,9 @@ from numpy.typing import ArrayLike
 
 from mcsim.errors import InputError
 from mcsim.methods._inputs import Array, check_choice, check_number, warn
+from mcsim.methods._other_names import SameAs, other_names
 from mcsim.methods._regression import Coefficients
+from mcsim.methods.mdep._assumption import warn_if_skewed_and_heteroskedastic
 from mcsim.methods.mdep._covariance import FEWEST_ROWS, Sandwich, sandwich
 from mcsim.methods.mdep._model import Link, LinkModel, read_model
 from mcsim.methods.mdep._pairs import Centring, Pairs, dependence, weigh_pairs
@@ -43,6 +45,7 @@ class MDepFit(Coefficients):
         return {
             "Observations": self.n,
             "Link": self.link,
+            "Assumes": "a disturbance that is independent of the instruments, or symmetric",
             "Centring": self.centring,
             "Objective": self.objective,
             "Median residual": self.intercept,
@@ -50,6 +53,7 @@ class MDepFit(Coefficients):
         }
 
 
+@other_names(reading=SameAs("variance", {"printed": "sandwich", "tables": "published"}))
 def mdep(
     y: ArrayLike,
     x: ArrayLike,
@@ -81,6 +85,8 @@ def mdep(
         ``sandwich`` is Section 3.5. ``published`` multiplies those standard errors by
         (n - 3) / (2 n), which reproduces the paper's tables and is not valid for inference.
         ``none`` leaves them NaN and saves their O(n^2) time.
+    reading
+        Another name for `variance`: ``printed`` is ``sandwich``, and ``tables`` ``published``.
     standardise
         Divide each instrument by its standard deviation before taking distances.
     confidence
@@ -111,11 +117,23 @@ def mdep(
     ----------
     Tsyawo, E. S. and Soale, A.-N. (2024). A distance covariance-based estimator.
     """
-    check_choice("variance", variance, get_args(Variance))
     check_number("confidence", confidence, above=0, below=1)
     if x is None:
         raise InputError("x is missing; give at least one regressor")
     model = read_model(y, x, z, link=link, standardise=standardise)
+    fit = fit_model(model, link, centring, variance, confidence)
+    covariance = fit.covariance / variance_factor(variance, fit.n)
+    warn_if_skewed_and_heteroskedastic(
+        fit.residuals, model.jacobian(fit.estimate), covariance, model.z
+    )
+    return fit
+
+
+def fit_model(
+    model: LinkModel, link: Link, centring: Centring, variance: Variance, confidence: float = 0.95
+) -> MDepFit:
+    """The fit, without the check on Assumption 2(a), which would raise false alarms in a study."""
+    check_choice("variance", variance, get_args(Variance))
     n, p = model.x.shape
     if variance != "none" and n < FEWEST_ROWS:
         raise InputError(

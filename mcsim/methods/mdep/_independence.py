@@ -1,17 +1,23 @@
 """Bootstrap tests that the residuals of an MDep fit are independent of the instruments."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 from typing import get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcsim.methods._inputs import Seed, check_choice, check_count
+from mcsim.methods._inputs import Seed, check_choice, check_count, warn
 from mcsim.methods._results import HypothesisTest
 from mcsim.methods.mdep._estimator import estimate_slopes
 from mcsim.methods.mdep._model import Link, LinkModel, read_model
 from mcsim.methods.mdep._pairs import Centring, dependence, weigh_pairs
 from mcsim.methods.mdep._search import minimise
+
+_LARGEST_USUAL_LEVEL = 0.1
+# The check on the exogenous regressors rejects at 2%: if at most one of 99 draws is larger.
+_CHECK_DRAWS, _CHECK_EXCEEDING = 99, 1
 
 
 def xu_he_test(
@@ -92,7 +98,9 @@ def relevance_test(
     Notes
     -----
     By Theorem 4 of Tsyawo and Soale (2024), relevance fails if y - x gamma is independent of z for
-    some gamma. So this is `xu_he_test` on the first stage.
+    some gamma. So this is `xu_he_test` on the first stage. z includes the exogenous regressors, so
+    the test also rejects if y depends on those in any way but through a linear mean. It then says
+    nothing about the excluded instruments, and warns.
 
     Examples
     --------
@@ -102,22 +110,61 @@ def relevance_test(
     0.0
     """
     model = read_model(y, x, z, link="identity", standardise=standardise)
-    null = "the endogenous regressor, net of the exogenous ones, is independent of the instruments"
+    result = bootstrap_relevance(model, centring, draws, rng)
+    if x is not None and result.pvalue < _LARGEST_USUAL_LEVEL and _depends_on_x(model):
+        warn(
+            "the endogenous regressor depends on the exogenous ones beyond a linear mean, as a "
+            "binary or heteroskedastic one does, so the test rejects even if the excluded "
+            "instruments are noise; judge those by kleibergen_paap"
+        )
+    return result
+
+
+def bootstrap_relevance(
+    model: LinkModel, centring: Centring, draws: int, rng: Seed
+) -> HypothesisTest:
+    """The relevance test of a first stage, without the check on its exogenous regressors."""
+    null = "the endogenous regressor is independent of the instruments"
+    if model.names:
+        null = (
+            "the endogenous regressor, net of the exogenous ones, is independent of them "
+            "and of the excluded instruments"
+        )
     return _bootstrap("MDep relevance test", null, model, centring, draws, rng)
+
+
+def _depends_on_x(model: LinkModel) -> bool:
+    """Whether the same test rejects with the exogenous regressors as the only instruments."""
+    alone = replace(model, z=model.x / model.x.std(axis=0))
+    statistics = _statistics(alone, "v", np.random.default_rng(0))
+    statistic, exceeding = next(statistics), 0
+    for drawn in islice(statistics, _CHECK_DRAWS):
+        exceeding += drawn > statistic
+        if exceeding > _CHECK_EXCEEDING:
+            return False
+    return True
 
 
 def _bootstrap(
     method: str, null: str, model: LinkModel, centring: Centring, draws: int, rng: Seed
 ) -> HypothesisTest:
     check_choice("centring", centring, get_args(Centring))
-    draws, generator = check_count("draws", draws), np.random.default_rng(rng)
+    draws = check_count("draws", draws)
+    statistics = _statistics(model, centring, np.random.default_rng(rng))
+    statistic = next(statistics)
+    exceeding = sum(drawn > statistic for drawn in islice(statistics, draws))
+    return HypothesisTest(method, null, statistic, exceeding / draws, len(model.y), draws)
+
+
+def _statistics(
+    model: LinkModel, centring: Centring, generator: np.random.Generator
+) -> Iterator[float]:
+    """The sample's statistic, and then those of bootstrap samples without end."""
     (n, p), weights = model.x.shape, weigh_pairs(model.z)
     theta = estimate_slopes(model, weights, centring) if p else np.empty(0)
     fitted, residuals = model.fitted(theta), model.residuals(theta)
-    statistic = n * dependence(weights["u"], residuals)
-    exceeding = 0
-    for _ in range(draws):
+    yield n * dependence(weights["u"], residuals)
+    while True:
         redrawn = replace(model, y=fitted + residuals[generator.integers(n, size=n)])
         refit = minimise(redrawn, weights, centring, refit=True).theta if p else theta
-        exceeding += n * dependence(weights["u"], redrawn.residuals(refit)) > statistic
-    return HypothesisTest(method, null, statistic, exceeding / draws, n, draws)
+        yield n * dependence(weights["u"], redrawn.residuals(refit))

@@ -19,13 +19,16 @@ from mcsim.methods._studies import (
 )
 from mcsim.methods.mdep import _estimator, _independence
 from mcsim.methods.mdep._estimator import Variance, variance_factor
+from mcsim.methods.mdep._model import read_model
 from mcsim.protocol import shared
 
 __all__ = ["mdep", "relevance", "xu_he"]
 
 
 @options_from(
-    _estimator.mdep, without=["confidence"], first=["coefficient", "null_value", "variance"]
+    _estimator.mdep,
+    without=["confidence", "reading"],
+    first=["coefficient", "null_value", "variance"],
 )
 @shared("coefficient", "null_value", "variance")
 def mdep(
@@ -41,9 +44,11 @@ def mdep(
     Returns `estimate` and `se` of the slope at index `coefficient`, and the `statistic` and
     `pvalue` of the t-test that it equals `null_value`. The fit itself never sees it.
     """
-    variance = options.pop("variance")
+    variance = options["variance"]
     needed: Variance = "none" if set(variance) == {"none"} else "sandwich"
-    fit = _estimator.mdep(*model_fields(sample), variance=needed, **options)
+    link = options["link"]
+    model = read_model(*model_fields(sample), link=link, standardise=options["standardise"])
+    fit = _estimator.fit_model(model, link, options["centring"], needed)
     outputs: dict[str, list[float]] = {}
     for index, null, kind in side_by_side(coefficient, null_value, variance):
         scaled = replace(fit, covariance=fit.covariance * variance_factor(kind, fit.n))
@@ -61,7 +66,12 @@ def _test_one_column(
     if index >= x.shape[1]:
         raise InputError(f"endogenous counts from 0 and must be below {x.shape[1]}, not {index}")
     exogenous = np.delete(x, index, axis=1) if x.shape[1] > 1 else None
-    return _independence.relevance_test(x[:, index], exogenous, z, **options)
+    model = read_model(
+        x[:, index], exogenous, z, link="identity", standardise=options["standardise"]
+    )
+    return _independence.bootstrap_relevance(
+        model, options["centring"], options["draws"], options["rng"]
+    )
 
 
 xu_he = study_form(

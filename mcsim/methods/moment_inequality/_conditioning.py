@@ -86,7 +86,7 @@ class Conditioning:
             )
         return weights
 
-    def cautions(self, bandwidth: Array, resolution: int, window: int) -> list[str]:
+    def cautions(self, bandwidth: Array, chosen: int | None, window: int) -> list[str]:
         """Reasons to doubt the asymptotic approximation, with `window` rows in the window."""
         found = []
         room = np.minimum(self._offsets.max(axis=0), -self._offsets.min(axis=0))
@@ -96,8 +96,10 @@ class Conditioning:
                 "range, so the window is lopsided and the moments may be biased; "
                 "lower bandwidth_scale or move z0"
             )
+        resolution = self.resolution(chosen)
         per_cube = window / (2 * resolution) ** self.columns
-        if per_cube < _MIN_ROWS_PER_CUBE:
+        # Without z the default resolution already follows the number of rows.
+        if per_cube < _MIN_ROWS_PER_CUBE and (self.has_z or chosen is not None):
             found.append(
                 f"the finest cubes hold {per_cube:.1f} rows on average, fewer than "
                 f"{_MIN_ROWS_PER_CUBE}; try a resolution below {resolution}"

@@ -137,6 +137,7 @@ def moment_inequality_confidence_set(
         rng=options["rng"],
     )
     numbers, with_silent_moments = np.empty((3, len(points))), 0
+    cautions = []
     for index, theta in enumerate(points.copy()):
         try:
             matrix = moments(theta)
@@ -149,6 +150,7 @@ def moment_inequality_confidence_set(
             raise InputError(f"at theta = {format_numbers(theta)}: {error}") from None
         numbers[:, index] = outcome.statistic, outcome.critical_value, outcome.pvalue
         with_silent_moments += bool(outcome.silent)
+        cautions.append(outcome.cautions)
     found = MomentInequalitySet(
         grid=points,
         statistic=numbers[0],
@@ -159,14 +161,24 @@ def moment_inequality_confidence_set(
         **setup.description(),
     )
     for caution in setup.cautions + found._cautions():
-        warn(caution, wrappers=1)
+        warn(caution)
+    for index in _closest_calls(found):
+        if cautions[index]:
+            warn(f"at theta = {format_numbers(points[index])}, {cautions[index][0]}")
+            break
     if with_silent_moments:
         warn(
             f"at {with_silent_moments} grid point(s) a moment is zero in the whole window "
-            "and is left out",
-            wrappers=1,
+            "and is left out"
         )
     return found
+
+
+def _closest_calls(found: MomentInequalitySet) -> list[int]:
+    """The rejected points that decide how far the set goes: those nearest to being accepted."""
+    rejected = np.flatnonzero(~found.accepted)
+    margins = (found.statistic / found.critical_value)[rejected]
+    return [int(index) for index in rejected[np.argsort(margins)[: 2 * found.grid[0].size]]]
 
 
 def _as_grid(grid: ArrayLike) -> Array:

@@ -15,6 +15,7 @@ from mcsim.methods._inputs import (
     check_same_index,
     check_same_length,
     is_pandas,
+    warn,
 )
 
 
@@ -89,7 +90,7 @@ def quantile_selection_moments(
 
 
 def treatment_effect_moments(
-    y: ArrayLike, treated: ArrayLike, *, probability: ArrayLike
+    y: ArrayLike, treated: ArrayLike, *, probability: ArrayLike, centre_y: bool = False
 ) -> Callable[[float], Array]:
     """A lower bound on the conditional average effect of a randomised treatment.
 
@@ -102,6 +103,9 @@ def treatment_effect_moments(
         The outcome, and 1 for treated rows or 0 for controls.
     probability : a number, or shape (n,)
         The known probability of treatment.
+    centre_y
+        Subtract the mean of y first. The null is the same, but the test then does not depend on
+        the origin of y, and has more power if that mean is far from zero.
 
     Returns
     -------
@@ -110,8 +114,8 @@ def treatment_effect_moments(
 
     Examples
     --------
-    >>> treatment_effect_moments([3.0, 1.0], [1, 0], probability=0.5)(0.0).tolist()
-    [[6.0], [-2.0]]
+    >>> treatment_effect_moments([3.0, -1.0], [1, 0], probability=0.5)(0.0).tolist()
+    [[6.0], [2.0]]
     """
     outcome, is_treated = as_vector("y", y), _as_indicator("treated", treated)
     check_same_length(y=outcome, treated=is_treated)
@@ -122,6 +126,14 @@ def treatment_effect_moments(
     check_same_index(y=y, treated=treated, probability=probability)
     if not ((chance > 0) & (chance < 1)).all():
         raise InputError("probability must lie strictly between 0 and 1")
+    if centre_y:
+        outcome = outcome - outcome.mean()
+    elif abs(outcome.mean()) > outcome.std():  # the moment's variance is then at least doubled
+        warn(
+            f"the mean of y, {outcome.mean():.3g}, is large against its standard deviation, "
+            f"{outcome.std():.3g}, which adds noise to the moment and takes away the test's power; "
+            "use centre_y=True"
+        )
     effect: Array = (outcome / np.where(is_treated, chance, chance - 1))[:, None]
 
     def moments(theta: float) -> Array:

@@ -14,6 +14,7 @@ from mcsim.methods._weights import draw_weights
 Singles: TypeAlias = NDArray[np.float32]
 
 _MAX_NORMALS_HELD = 2**23
+_MAX_COUNTS_HELD = 2**24
 _MIN_DRAWS_PER_BATCH = 256
 
 
@@ -25,6 +26,7 @@ class Randomness:
         self._rng = np.random.default_rng(rng)
         self._replay_seed = self._rng.integers(2**63)
         self._held, self._filled = np.empty((0, self.draws), np.float32), 0
+        self._resamples: dict[tuple[int, int], list[Array]] = {}
 
     def normals(self, rows: int) -> Iterator[Singles]:
         """Standard normals, shape (rows, draws), in batches of draws where that is too large."""
@@ -42,8 +44,13 @@ class Randomness:
     def resamples(self, n: int, batch: int) -> Iterator[Array]:
         """How often each row occurs in each resample, shape (draws, n), in batches of draws."""
         rng = np.random.default_rng(self._replay_seed)
-        for size in self._batch_sizes(batch):
-            yield draw_weights(rng, "multinomial", size, n)
+        batches = (draw_weights(rng, "multinomial", size, n) for size in self._batch_sizes(batch))
+        if n * self.draws > _MAX_COUNTS_HELD:
+            return batches
+        # A confidence set asks again at every point. Rows come first in memory, as the sums need.
+        if (n, batch) not in self._resamples:
+            self._resamples = {(n, batch): [np.asfortranarray(counts) for counts in batches]}
+        return iter(self._resamples[n, batch])
 
     def _hold(self, rows: int) -> None:
         if rows > len(self._held):

@@ -18,6 +18,7 @@ from mcsim.methods.moment_inequality._decision import decide
 from mcsim.methods.moment_inequality._evaluation import Evaluation, InstrumentedMoments
 from mcsim.methods.moment_inequality._options import KINDS, Kind, StatisticOptions
 from mcsim.methods.moment_inequality._randomness import Randomness
+from mcsim.methods.moment_inequality._skewness import skewness_cautions
 
 MomentFunction: TypeAlias = Callable[[Any], ArrayLike]
 
@@ -43,6 +44,7 @@ class MomentDecision:
     pvalue: float
     evaluation: Evaluation
     silent: list[int]
+    cautions: list[str]
 
 
 class Setup:
@@ -71,7 +73,7 @@ class Setup:
             kernel_weights, *conditioning.partition(self.resolution)
         )
         self.n_window = int(np.count_nonzero(kernel_weights))
-        self.cautions = conditioning.cautions(self.bandwidth, self.resolution, self.n_window)
+        self.cautions = conditioning.cautions(self.bandwidth, resolution, self.n_window)
         self.variant = (
             f"{_LABELS[kind]}, {_LABELS[options.aggregate]} function; "
             f"{_LABELS[options.critical]}, {self.randomness.draws} "
@@ -86,7 +88,9 @@ class Setup:
         statistic = float(evaluation.statistics[self._kind])
         simulated = evaluation.simulate(self.randomness)[self._kind]
         silent = np.flatnonzero(~instrumented.sample.values.any(axis=0)).tolist()
-        return MomentDecision(statistic, *decide(statistic, simulated, level), evaluation, silent)
+        cautions = skewness_cautions(instrumented.sample.values, evaluation.ratios, self._options)
+        decision = decide(statistic, simulated, level)
+        return MomentDecision(statistic, *decision, evaluation, silent, cautions)
 
     def description(self) -> dict[str, Any]:
         """The fields that a test's result and a confidence set have in common."""

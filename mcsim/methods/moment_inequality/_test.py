@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mcsim.errors import InputError
 from mcsim.methods._inputs import Array, Seed, check_number, check_same_index, warn
+from mcsim.methods._other_names import SameAs, other_names
 from mcsim.methods._results import HypothesisTest
 from mcsim.methods.moment_inequality._conditioning import Conditioning, format_numbers
 from mcsim.methods.moment_inequality._models import rows_of
@@ -59,6 +60,12 @@ class MomentInequalityTest(HypothesisTest):
         }
 
 
+@other_names(
+    null_value=SameAs("theta"),
+    alpha=SameAs("level"),
+    multiplier=SameAs("simulation", {"normal": "gaussian", "multinomial": "bootstrap"}),
+    reading=SameAs("gms_shift", {"printed": "cube", "tables": "overall"}),
+)
 def moment_inequality_test(
     moments: ArrayLike | MomentFunction,
     x: ArrayLike,
@@ -77,7 +84,7 @@ def moment_inequality_test(
     resolution: int | None = None,
     bandwidth: ArrayLike | None = None,
     bandwidth_scale: float = 1.0,
-    simulation: Simulation = "gaussian",
+    simulation: Simulation = "bootstrap",
     draws: int = 5001,
     rng: Seed = None,
 ) -> MomentInequalityTest:
@@ -94,8 +101,10 @@ def moment_inequality_test(
         One value per column of z.
     theta
         The parameter under test, if `moments` is a function.
-    level
-        The significance level of the critical value.
+    null_value
+        Another name for `theta`.
+    level, alpha
+        The significance level of the critical value, by either name.
     equalities
         How many moments, the last ones, have mean zero under the null.
     kind
@@ -108,6 +117,8 @@ def moment_inequality_test(
     gms_shift
         Shift a slack moment by B standard deviations of the whole sample (``"overall"``), or of
         its cube (``"cube"``, which is (7.12) as printed).
+    reading
+        Another name for `gms_shift`: ``"tables"`` is ``"overall"``, and ``"printed"`` ``"cube"``.
     gms_scale
         Multiplies kappa = sqrt(0.3 ln n) and B = sqrt(0.4 ln n / ln ln n).
     epsilon
@@ -120,6 +131,9 @@ def moment_inequality_test(
         factor on it.
     simulation, draws, rng
         How the null distribution is drawn, how often, and from which generator or seed.
+        ``"gaussian"``, which the paper's tables use, rejects too often if a moment is skewed.
+    multiplier
+        Another name for `simulation`: ``"multinomial"`` is the bootstrap, ``"normal"`` Gaussian.
 
     Returns
     -------
@@ -166,7 +180,7 @@ def moment_inequality_test(
     matrix = moments(theta) if callable(moments) else moments
     check_same_index(moments=matrix, x=x, z=z)
     outcome = setup.test(matrix, level)
-    for caution in setup.cautions:
+    for caution in setup.cautions + outcome.cautions:
         warn(caution)
     if outcome.silent:
         warn(f"moment column(s) {outcome.silent} are zero in the whole window and are left out")

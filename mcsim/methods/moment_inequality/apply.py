@@ -9,6 +9,7 @@ from mcsim.errors import InputError
 from mcsim.findings import Columns, Curve, Findings
 from mcsim.methods._adapters import pvalue_profile, refuse_others, set_values
 from mcsim.methods._inputs import Array, check_choice, check_number
+from mcsim.methods._other_names import SameAs, other_names
 from mcsim.methods.moment_inequality import (
     moment_inequality_confidence_set,
     moment_inequality_test,
@@ -19,6 +20,7 @@ from mcsim.methods.moment_inequality import (
 Direction: TypeAlias = Literal["at_least", "at_most"]
 
 
+@other_names(null_value=SameAs("theta"))
 def moment_inequality(
     y: Columns,
     x: Columns,
@@ -30,6 +32,7 @@ def moment_inequality(
     grid: ArrayLike | None = None,
     direction: Direction = "at_least",
     probability: float | None = None,
+    centre_y: bool = False,
     x0: float | None = None,
     quantile: float = 0.5,
     **options: Any,
@@ -48,6 +51,8 @@ def moment_inequality(
         Whether the null has the mean or the effect at least theta, or at most theta.
     probability
         With --treated: the known probability of treatment.
+    centre_y
+        With --treated: subtract the mean of y, so that the test does not depend on its origin.
     x0, quantile
         With --selected: at which x the quantile of y is taken, and which.
     """
@@ -56,6 +61,8 @@ def moment_inequality(
         raise InputError("give --treated or --selected, not both")
     if (treated is None) != (probability is None):
         raise InputError("--treated and probability=, the known chance of treatment, go together")
+    if centre_y and treated is None:
+        raise InputError("the option centre_y applies only with --treated")
     if (selected is None) != (x0 is None) or (selected is None and quantile != 0.5):
         raise InputError("--selected and x0=, where the quantile is taken, go together")
     if selected and x0 is not None:
@@ -64,7 +71,7 @@ def moment_inequality(
         moments = quantile_selection_moments(y, selected, x, x0=x0, quantile=quantile)
         model = f"theta is the {quantile:g} quantile of {y.columns[0]} at {x.columns[0]} = {x0:g}"
     else:
-        moments, model = _bounded(y, treated, probability, direction)
+        moments, model = _bounded(y, treated, probability, direction, centre_y)
     if grid is None:
         refuse_others(moment_inequality_test, options, "to a test; grid= gives a confidence set")
         result = moment_inequality_test(moments, x, z, theta=theta, **options)
@@ -81,13 +88,18 @@ def moment_inequality(
 
 
 def _bounded(
-    y: Columns, treated: Columns | None, probability: float | None, direction: Direction
+    y: Columns,
+    treated: Columns | None,
+    probability: float | None,
+    direction: Direction,
+    centre_y: bool,
 ) -> tuple[Callable[[float], Array], str]:
     """The moments of a bound on the mean of y or on a treatment's effect, and that in words."""
     sign, names = (1.0 if direction == "at_least" else -1.0), ", ".join(y.columns)
     values, subject = y.values, f"the mean of {names}"
     if treated and probability is not None:
-        values = treatment_effect_moments(y, treated, probability=probability)(0.0)
+        effect = treatment_effect_moments(y, treated, probability=probability, centre_y=centre_y)
+        values = effect(0.0)
         subject = f"the effect of {treated.columns[0]} on {names}"
 
     def moments(theta: float) -> Array:

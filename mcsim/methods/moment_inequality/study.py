@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from mcsim.methods._inputs import Array, check_choice, check_number
+from mcsim.methods._other_names import SameAs, other_names
 from mcsim.methods._signatures import options_from
 from mcsim.methods._studies import (
     sample_field,
@@ -33,7 +34,13 @@ _SHARED = ("hypothesis", "kind", "alpha", "resolution", "bandwidth_scale", "gms_
 _checked_options = lru_cache(maxsize=256, typed=True)(StatisticOptions)
 
 
-@options_from(moment_inequality_test, without=["theta", "level", "bandwidth"], first=_SHARED)
+@other_names(level=SameAs("alpha"))
+@options_from(
+    moment_inequality_test,
+    without=["theta", "level", "bandwidth"],
+    defaults={"simulation": "gaussian"},
+    first=_SHARED,
+)
 @shared(*_SHARED)
 def moment_inequality(
     sample: Any,
@@ -48,7 +55,7 @@ def moment_inequality(
 
     The sample holds ``x``, optionally ``z`` and ``z0``, and the moments to test: ``moments`` (or
     failing that ``y``) for the null hypothesis ``"h0"``, and ``alternative_moments`` for ``"h1"``.
-    `alpha` is the level of the critical value. The other options are those of
+    `alpha`, or `level`, is the level of the critical value. The other options are those of
     `moment_inequality_test`, whose warnings are not repeated in every replication.
 
     All settings share one block of normals.

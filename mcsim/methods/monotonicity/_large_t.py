@@ -8,12 +8,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcsim.methods._inputs import Array, Seed, check_choice, check_count, warn
+from mcsim.methods._instruments import warn_of_unequal_scales
 from mcsim.methods._results import HypothesisTest
 from mcsim.methods.monotonicity._bins import Binning, BinShape, Divisor
-from mcsim.methods.monotonicity._bootstrap import bootstrap
+from mcsim.methods.monotonicity._bootstrap import Resample, bootstrap, choose_resampling
 from mcsim.methods.monotonicity._null_model import BandwidthSize, fit_null_model
 from mcsim.methods.monotonicity._panel import as_panel, describe_levels, index_levels
-from mcsim.methods.monotonicity._weighting import BinWeighting, FunctionWeighting, WeightFunction
+from mcsim.methods.monotonicity._unit_resampling import is_persistent
+from mcsim.methods.monotonicity._weighting import (
+    BinWeighting,
+    FunctionWeighting,
+    WeightFunction,
+    sample_index,
+)
 
 Reading: TypeAlias = Literal["printed", "tables"]
 
@@ -21,6 +28,7 @@ _READINGS: dict[Reading, tuple[BinShape, Divisor]] = {
     "printed": ("disjoint", "periods"),
     "tables": ("nested", "count"),
 }
+_RESAMPLED = {"units": "x kept, and errors drawn by unit", "cells": "x and errors drawn by cell"}
 _USUAL_SPREAD = (0.1, 10.0)
 _LARGE_MEAN = 0.5  # in standard deviations of y
 
@@ -43,6 +51,8 @@ class MonotonicityTest(HypothesisTest):
         The names of the levels of y's index that served as unit and time; None if it did not.
     weighting
         The weights, in words.
+    resample
+        The kind of bootstrap.
     empty_share
         The share of (unit, bin) pairs without an observation.
     bandwidth, smoothing
@@ -59,6 +69,7 @@ class MonotonicityTest(HypothesisTest):
     periods: int
     index_levels: tuple[str, str] | None = field(repr=False)
     weighting: str
+    resample: Resample
     empty_share: float
     bandwidth: Array
     smoothing: float
@@ -71,6 +82,7 @@ class MonotonicityTest(HypothesisTest):
             "Index": describe_levels(self.index_levels),
             "Weights": self.weighting,
             "Empty bins": f"{self.empty_share:.2%}",
+            "Resampling": _RESAMPLED[self.resample],
             "Bootstrap draws": self.draws,
         }
 
@@ -91,6 +103,7 @@ def monotonicity_test(
     bandwidth_n: BandwidthSize = 40,
     smoothing: float | None = None,
     grid_size: int = 40,
+    resample: Resample = "units",
     draws: int = 500,
     rng: Seed = None,
 ) -> MonotonicityTest:
@@ -134,6 +147,10 @@ def monotonicity_test(
         of the last bandwidth.
     grid_size
         The number of ranks at which g is fitted. The bootstrap draws A from twice as many values.
+    resample
+        ``units`` keeps x and gives each unit another's whole series of errors, which allows for
+        persistence in both. ``cells`` is the paper's bootstrap, which draws each observation on
+        its own and rejects too often if x is persistent.
     draws
         The number of bootstrap draws.
     rng
@@ -175,6 +192,8 @@ def monotonicity_test(
     if weight_functions is None:
         weighting = BinWeighting(x, [binning], standardise=standardise)
         described = f"{binning.n_bins} {binning.shape} bins"
+        if not standardise:
+            warn_of_unequal_scales("regressors", x, "decides the bins")
         if weighting.cuts_coincide(binning.n_bins):
             warn(
                 "x takes so few values that some cuts coincide, and the bins overlap or repeat; "
@@ -183,8 +202,14 @@ def monotonicity_test(
     else:
         weighting = FunctionWeighting(x, weight_functions, binning.divisor)
         described = f"{len(weight_functions)} functions"
-    outcome = bootstrap(y, weighting, model, draws, np.random.default_rng(rng))
+    resampling = choose_resampling(resample, model, x, standardise=standardise)
+    outcome = bootstrap(y, weighting, resampling, draws, np.random.default_rng(rng))
 
+    if resample == "cells" and is_persistent(sample_index(x, standardise=standardise)):
+        warn(
+            "x is persistent within units, which a bootstrap by cells ignores, so the test may "
+            "reject a true null far too often; use resample='units'"
+        )
     empty_share = _empty_share(weighting, y)
     if empty_share > 0:
         warn(
@@ -214,6 +239,7 @@ def monotonicity_test(
         index_levels=levels,
         draws=int(draws),
         weighting=f"{described}, sums divided by the {binning.divisor}",
+        resample=resample,
         empty_share=empty_share,
         bandwidth=model.bandwidth,
         smoothing=model.smoothing,

@@ -25,9 +25,7 @@ class BinWeighting:
     """The bins of section 3.2 under several settings, for x (N, T, d)."""
 
     def __init__(self, x: Array, binnings: Sequence[Binning], *, standardise: bool) -> None:
-        self._x = x.reshape(-1, x.shape[2]).T.copy()
-        if standardise:
-            self._x /= self._x.std(axis=1, keepdims=True)
+        self._x = _by_regressor(x, standardise)
         rows = self._x.shape[1]
         most = max(binning.n_bins for binning in binnings)
         if most > rows:
@@ -79,6 +77,20 @@ class FunctionWeighting:
             with np.errstate(invalid="ignore"):
                 means /= weights.sum(axis=3).transpose(0, 2, 1)
         return means
+
+
+def sample_index(x: Array, *, standardise: bool) -> Array:
+    """The index (N, T) whose quantiles cut the bins, for x (N, T, d)."""
+    index = np.empty((1, x.shape[0] * x.shape[1]))
+    _fill_index(_by_regressor(x, standardise), np.arange(index.size, dtype=np.uint32)[None], index)
+    return index.reshape(x.shape[:2])
+
+
+def _by_regressor(x: Array, standardise: bool) -> Array:
+    columns = x.reshape(-1, x.shape[2]).T.copy()
+    if standardise:
+        columns /= columns.std(axis=1, keepdims=True)
+    return columns
 
 
 def _evaluate(name: str, function: WeightFunction, x: Array) -> Array:

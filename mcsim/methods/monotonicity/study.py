@@ -12,7 +12,7 @@ from mcsim.methods._studies import (
     side_by_side,
     study_form,
 )
-from mcsim.methods.monotonicity._bootstrap import bootstrap
+from mcsim.methods.monotonicity._bootstrap import bootstrap, choose_resampling
 from mcsim.methods.monotonicity._fixed_t import fixed_t_monotonicity_test
 from mcsim.methods.monotonicity._large_t import choose_binning, monotonicity_test
 from mcsim.methods.monotonicity._null_model import fit_null_model
@@ -26,7 +26,9 @@ _SHARED = ("n_bins", "reading", "bin_shape", "divisor")
 
 
 @options_from(
-    monotonicity_test, without=["unit", "time", "weight_functions"], defaults={"draws": 200}
+    monotonicity_test,
+    without=["unit", "time", "weight_functions"],
+    defaults={"resample": "cells", "draws": 200},
 )
 @shared(*_SHARED)
 def monotonicity(
@@ -53,7 +55,10 @@ def monotonicity(
         grid_size=options["grid_size"],
     )
     weighting = BinWeighting(x, binnings, standardise=options["standardise"])
-    result = bootstrap(y, weighting, model, options["draws"], rng)
+    resampling = choose_resampling(
+        options["resample"], model, x, standardise=options["standardise"]
+    )
+    result = bootstrap(y, weighting, resampling, options["draws"], rng)
     return {"statistic": result.statistic, "pvalue": result.pvalue}
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
@@ -23,8 +23,10 @@ from mcsim.methods._inputs import (
 )
 from mcsim.methods._linalg import orthonormalise
 from mcsim.methods._sieves import Sieve, interpolate
+from mcsim.methods.psmd._first_stage import FirstStage, fit_first_stage
 
 SieveKind: TypeAlias = Literal["spline", "polynomial"]
+Combine: TypeAlias = Literal["index", "tensor"]
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ class Specification:
     penalty: float
     penalty_derivatives: tuple[int, ...]
     penalty_interval: tuple[float, float] | None
+    combine: Combine
 
 
 def specify(
@@ -48,10 +51,14 @@ def specify(
     penalty: float,
     penalty_derivatives: ArrayLike,
     penalty_interval: ArrayLike | None,
+    combine: Combine | None,
 ) -> Specification:
     """Check the tuning parameters, which `npiv` describes."""
     check_choice("sieve", sieve, get_args(SieveKind))
     check_choice("instruments", instruments, get_args(SieveKind))
+    if combine is None:
+        combine = "index" if instrument_dim is None else "tensor"
+    check_choice("combine", combine, get_args(Combine))
     dim = check_count("dim", dim)
     orders = np.ravel(penalty_derivatives).tolist()
     return Specification(
@@ -62,6 +69,7 @@ def specify(
         check_number("penalty", penalty, at_least=0),
         tuple(check_count("each of penalty_derivatives", order, 0) for order in orders),
         None if penalty_interval is None else _as_interval(penalty_interval),
+        combine,
     )
 
 
@@ -75,6 +83,7 @@ def specify_from_options(options: Mapping[str, Any]) -> Specification:
         options["penalty"],
         options["penalty_derivatives"],
         options["penalty_interval"],
+        options["combine"],
     )
 
 
@@ -129,27 +138,36 @@ class SieveData:
         self.y, self.x, self.z = as_vector("y", y), as_vector("x", x), as_matrix("z", z)
         self.n = check_same_length(y=self.y, x=self.x, z=self.z)
         check_same_index(y=y, x=x, z=z)
-        self._ordered_x, self._ordered_z = np.sort(self.x), np.sort(self.z.T)
+        self._ordered_x = np.sort(self.x)
         self._bases: dict[tuple[SieveKind, int], Basis] = {}
-        self._instruments: dict[tuple[SieveKind, int], Array] = {}
+        self._instruments: dict[tuple[SieveKind, int, Combine], Array] = {}
         self._roughness: dict[tuple[object, ...], Array] = {}
 
     def matrices(self, spec: Specification) -> tuple[Basis, Array, Array]:
         """The basis, the orthonormal instruments (J, n), and n lambda Pen as a form (k, k)."""
-        needed = max(spec.dim, spec.instrument_dim ** self.z.shape[1])
+        variables = self.z.shape[1] if spec.combine == "tensor" else 1
+        needed = max(spec.dim, spec.instrument_dim**variables)
         if self.n <= needed:
             raise InputError(
                 f"{needed} basis functions need at least {needed + 1} observations, but there "
                 f"are {self.n}; lower dim and instrument_dim"
             )
         basis = self._basis(spec.sieve, spec.dim)
-        instruments = self._instrument_rows(spec.instruments, spec.instrument_dim)
+        instruments = self._instrument_rows(spec)
         if len(instruments) < len(basis.values):
             raise InputError(
                 f"the sieve has {len(basis.values)} functions but z gives only "
                 f"{len(instruments)} independent instruments; lower dim or raise instrument_dim"
             )
         return basis, instruments, self.n * spec.penalty * self._penalty_form(basis, spec)
+
+    def first_stage(self, spec: Specification) -> FirstStage | None:
+        """The regression whose fit stands in for z, if several instruments become one index."""
+        return self._first_stage if spec.combine == "index" and self.z.shape[1] > 1 else None
+
+    @cached_property
+    def _first_stage(self) -> FirstStage:
+        return fit_first_stage(self.x, self.z)
 
     def _basis(self, kind: SieveKind, dim: int) -> Basis:
         if (kind, dim) not in self._bases:
@@ -163,20 +181,20 @@ class SieveData:
             self._bases[kind, dim] = Basis(sieve, transform, values)
         return self._bases[kind, dim]
 
-    def _instrument_rows(self, kind: SieveKind, dim: int) -> Array:
-        if (kind, dim) not in self._instruments:
-            factors = [
-                _build_sieve("z", self._ordered_z[j], kind, dim).basis(self.z[:, j])
-                for j in range(self.z.shape[1])
-            ]
+    def _instrument_rows(self, spec: Specification) -> Array:
+        kind, dim, _ = key = spec.instruments, spec.instrument_dim, spec.combine
+        if key not in self._instruments:
+            first = self.first_stage(spec)
+            columns = [first.fitted] if first else self.z.T
+            factors = [_build_sieve("z", np.sort(z), kind, dim).basis(z) for z in columns]
             if not factors:
                 raise InputError("z has no columns; give at least one instrument")
             products = reduce(lambda a, b: (a[:, None] * b).reshape(-1, self.n), factors)
             rows, _ = _orthonormal(products)
             if len(rows) < len(products):
                 warn(f"only {len(rows)} of the {len(products)} instruments are independent")
-            self._instruments[kind, dim] = rows
-        return self._instruments[kind, dim]
+            self._instruments[key] = rows
+        return self._instruments[key]
 
     def _penalty_form(self, basis: Basis, spec: Specification) -> Array:
         key = (basis, spec.penalty_derivatives, spec.penalty_interval)

@@ -5,8 +5,10 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from mcsim.methods._other_names import SameAs, other_names
 from mcsim.methods._signatures import options_from
 from mcsim.methods.psmd._bases import (
+    Combine,
     SieveData,
     SieveKind,
     Specification,
@@ -14,11 +16,13 @@ from mcsim.methods.psmd._bases import (
     specify_from_options,
 )
 from mcsim.methods.psmd._criterion import Criterion
+from mcsim.methods.psmd._first_stage import warn_of_poor_instruments
 from mcsim.methods.psmd._fit import SieveFit
 from mcsim.methods.psmd._mean import Weighting, mean_criterion
 from mcsim.methods.psmd._quantile import Polish, quantile_criterion
 
 
+@other_names(reading=SameAs("variance_ridge", {"printed": 1e-5, "tables": None}))
 def npiv(
     y: ArrayLike,
     x: ArrayLike,
@@ -28,6 +32,7 @@ def npiv(
     dim: int = 5,
     instruments: SieveKind = "spline",
     instrument_dim: int | None = None,
+    combine: Combine | None = None,
     penalty: float = 0.0,
     penalty_derivatives: Sequence[int] = (0, 1),
     penalty_interval: tuple[float, float] | None = None,
@@ -41,13 +46,16 @@ def npiv(
     y, x
         The outcome and the endogenous regressor, shape (n,).
     z
-        The instrument, shape (n,). Several, shape (n, m), enter through the tensor product of
-        their bases, which has ``instrument_dim ** m`` functions.
+        The instrument, shape (n,), or several, shape (n, m).
     sieve, instruments
         The bases for h and for z: ``"polynomial"``, or ``"spline"``, which is cubic with knots at
         sample quantiles. A spline of at most 4 functions is a polynomial.
     dim, instrument_dim
         Their numbers of functions, the constant included. The second defaults to ``dim + 2``.
+    combine
+        How m instruments enter: as one ``"index"``, the fit of a polynomial regression of x on
+        them, or as the ``"tensor"`` product of their bases, with ``instrument_dim ** m`` functions.
+        The default is the index, unless `instrument_dim` is given.
     penalty
         lambda in (2.2). It depends on the units of x and y, and standard errors ignore its bias.
     penalty_derivatives
@@ -60,6 +68,8 @@ def npiv(
     variance_ridge
         By default the matrix D of the sieve variances includes the penalty. A number selects the
         D printed in section 6.1, which has this ridge on the B-spline coefficients instead.
+    reading
+        Another name for `variance_ridge`: ``"printed"`` is 1e-5, and ``"tables"`` none.
 
     Returns
     -------
@@ -88,7 +98,14 @@ def npiv(
     moment models", Cowles Foundation Discussion Paper 1897R.
     """
     spec = specify(
-        sieve, dim, instruments, instrument_dim, penalty, penalty_derivatives, penalty_interval
+        sieve,
+        dim,
+        instruments,
+        instrument_dim,
+        penalty,
+        penalty_derivatives,
+        penalty_interval,
+        combine,
     )
     data = SieveData(y, x, z)
     criterion = mean_criterion(data, spec, weighting, variance_ridge)
@@ -109,8 +126,10 @@ def npqiv(
 
     Parameters
     ----------
-    y, x, z, sieve, dim, instruments, instrument_dim, penalty, penalty_derivatives, penalty_interval
+    y, x, z, sieve, dim, instruments, instrument_dim, combine
         As in `npiv`. The outcome must be continuous.
+    penalty, penalty_derivatives, penalty_interval
+        As in `npiv`.
     quantile
         Strictly between 0 and 1.
     polish
@@ -146,11 +165,20 @@ def npqiv(
 
 
 def _describe(method: str, data: SieveData, spec: Specification, criterion: Criterion) -> SieveFit:
+    first = data.first_stage(spec)
+    warn_of_poor_instruments(data.x, data.matrices(spec)[1], spec.dim, first)
+    columns = data.z.shape[1]
+    combination = None
+    if first:
+        combination = f"one index of {columns} columns, by a first stage that is {first.terms}"
+    elif columns > 1:
+        combination = f"the tensor product of {columns} columns' bases"
     return SieveFit(
         method=method,
         n=data.n,
         dim=criterion.basis.sieve.dim,
         instrument_dim=len(criterion.instruments),
+        combination=combination,
         knots=criterion.basis.sieve.interior,
         penalty=spec.penalty,
         distance=criterion.solution.distance,

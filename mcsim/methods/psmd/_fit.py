@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcsim.methods._inputs import Array, Seed, as_floats
+from mcsim.methods._inputs import Array, Seed, as_floats, warn
+from mcsim.methods._other_names import SameAs, other_names
 from mcsim.methods._signatures import options_from
 from mcsim.methods._summary import format_columns, format_facts
 from mcsim.methods._weights import Resampling
@@ -33,6 +34,8 @@ class SieveFit:
         The number of observations.
     dim, instrument_dim
         The numbers of basis functions and of instruments used, after any were dropped.
+    combination
+        How several instruments were combined, in words; None if there is one.
     knots
         The interior knots of the sieve.
     penalty
@@ -46,6 +49,7 @@ class SieveFit:
     n: int
     dim: int
     instrument_dim: int
+    combination: str | None
     knots: tuple[float, ...]
     penalty: float
     distance: float
@@ -56,6 +60,7 @@ class SieveFit:
         """The estimate of h, or of a derivative of it, in the shape of x."""
         return self._criterion.curve(x, derivative=derivative)
 
+    @other_names(multiplier=SameAs("weights"))
     def wald_test(
         self,
         functional: FunctionalLike,
@@ -81,8 +86,8 @@ class SieveFit:
             SQLR; it needs optimal weighting and one functional, and is the only one for `npqiv`.
         draws
             The number of bootstrap draws, for `npiv`. Without it the p-value is chi-square(d).
-        weights
-            ``"multinomial"`` or iid ``"exponential"`` bootstrap weights on the residuals.
+        weights, multiplier
+            ``"multinomial"`` or iid ``"exponential"`` weights on the residuals, by either name.
         bootstrap_statistic
             What scales a draw: the sample's V1 (``"W1"``), V1 with the perturbed residuals
             (``"W2"``, section 5.3), or V1 rebuilt from the bootstrap fit (``"W3"``, section A.3).
@@ -160,9 +165,17 @@ class SieveFit:
         """
         bootstrap = _plan_bootstrap(options, needed=not self._criterion.is_optimal)
         parameter = self._bind(functional)
-        return inference.sqlr_intervals(
+        found = inference.sqlr_intervals(
             self._criterion, parameter, options["confidence"], bootstrap
         )
+        if unbounded := np.count_nonzero(np.isinf(found.lower) | np.isinf(found.upper)):
+            smaller = f"a smaller sieve, such as dim={self.dim - 1}, or " if self.dim > 2 else ""
+            warn(
+                f"{unbounded} of {len(found.names)} interval(s) have an infinite end, since the "
+                f"instruments do not pin down all {self.dim} functions of the sieve; "
+                f"try {smaller}points nearer the middle of x"
+            )
+        return found
 
     @options_from(sqlr_interval, first=["derivative"])
     def band(self, x: ArrayLike | None = None, *, derivative: int = 0, **options: Any) -> Band:
@@ -197,6 +210,7 @@ class SieveFit:
             "Observations": self.n,
             "Sieve functions": self.dim,
             "Instruments": self.instrument_dim,
+            "Combined as": self.combination,
             "Penalty": self.penalty,
             "Distance": f"{self.distance:.6g} with {spare} overidentifying restrictions",
         }

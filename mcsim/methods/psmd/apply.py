@@ -48,8 +48,8 @@ def npiv(
     draws
         The number of bootstrap draws. Without it critical values are asymptotic, except that the
         SQLR under identity weighting takes 999.
-    weights
-        The bootstrap's weights on the residuals.
+    weights, multiplier
+        The bootstrap's weights on the residuals, by either name.
     """
     return _infer(psmd.npiv, (y, x, z), functional, at, null_value, inference, **options)
 

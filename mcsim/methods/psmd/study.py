@@ -49,7 +49,13 @@ __all__ = ["estimate", "sqlr_test", "t_test"]
 _FIT_OPTIONS = ("sieve", "dim", "instruments", "instrument_dim", "penalty")
 
 
-@options_from(npiv, npqiv, without=["variance_ridge"], first=["quantile", "functional", "at"])
+@options_from(
+    npiv,
+    npqiv,
+    without=["variance_ridge"],
+    defaults={"combine": "tensor"},
+    first=["quantile", "functional", "at"],
+)
 def estimate(
     sample: Any,
     rng: np.random.Generator,
@@ -115,7 +121,7 @@ def t_test(sample: Any, rng: np.random.Generator, **options: Any) -> dict[str, A
     )
     for key, name, kind, null in settings:
         if key not in fits:
-            spec = _specify_once(*key, *roughness)
+            spec = _specify_once(*key, *roughness, options["combine"])
             fits[key] = _fit(data, spec, options["quantile"], options, options["variance_ridge"])
         fit = fits[key]
         if (fit.basis, name) not in parameters:

@@ -68,7 +68,7 @@ def test_confidence_set_inverts_the_test(data):
 
 
 def test_study_form(data):
-    result = bierens_test(**data, slope=0.1, rng=1)
+    result = bierens_test(**data, slope=0.1, bound=15, rng=1)
     outputs = study.bierens(data, np.random.default_rng(1), slope=0.1)
     assert outputs == {"statistic": result.statistic, "pvalue": result.pvalue}
 
@@ -78,7 +78,7 @@ def test_what_it_cannot_do(data):
     with pytest.raises(InputError, match="one instrument, not 2"):
         bierens_test(y, x, np.stack([z, x], axis=2))
     with pytest.warns(McsimWarning, match="whatever the data"):
-        assert bierens_test(y, x, z, height=99).pvalue == 0
+        assert bierens_test(y, x, z, height=99, bound=15).pvalue == 0
     for exact in (0 * x, 0.1 * x):
         with pytest.warns(McsimWarning, match="fits the sample exactly"):
             bierens_test(exact, x, z, draws=5, rng=1)

@@ -83,8 +83,10 @@ def test_result_says_whether_the_bound_holds_g(data):
 
 def test_a_null_outside_the_bound_is_rejected_with_a_warning(data):
     with pytest.warns(McsimWarning, match="bound=15 rejects it whatever the data"):
-        result = mdd_test(**data, height=100, rng=1)
+        result = mdd_test(**data, height=100, bound=15, rng=1)
     assert (result.statistic, result.pvalue) == (np.inf, 0)
+    with pytest.warns(McsimWarning, match="standard deviations from the mean of y"):
+        assert mdd_test(**data, height=100, rng=1).pvalue == 0
 
 
 @pytest.mark.parametrize("slope", [0.0, 0.5])
@@ -94,14 +96,15 @@ def test_an_exact_fit_warns(data, slope):
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-def test_overflow_is_not_a_rejection(data):
+@pytest.mark.parametrize("bound", [None, 15])
+def test_overflow_is_not_a_rejection(data, bound):
     with pytest.raises(InputError, match="overflows"):
-        mdd_test(1e200 * data["y"], data["x"], data["z"], draws=1, rng=1)
+        mdd_test(1e200 * data["y"], data["x"], data["z"], bound=bound, draws=1, rng=1)
 
 
 def test_confidence_set_inverts_the_test():
     sample = design1(np.random.default_rng(1), n=250)
-    options = {"anchor": (0, 0), "at": 0, "support": (-1, 1), "knots": [0], "rng": 3}
+    options = {"anchor": (0, 0), "at": 0, "support": (-1, 1), "knots": [0], "bound": 15, "rng": 3}
     grid = np.linspace(-6, 6, 25)
     found = mdd_confidence_set(**sample, of="slope", grid=grid, profile=True, **options)
     pvalues = np.array([mdd_test(**sample, slope=slope, **options).pvalue for slope in grid])
@@ -144,7 +147,7 @@ def test_a_set_in_pieces_prints_each():
         confidence=0.9,
         bound=15.0,
         bound_active=False,
-        **dict.fromkeys(["method", "parameter", "model"], ""),
+        **dict.fromkeys(["method", "parameter", "model", "bound_rule"], ""),
         **dict.fromkeys(["n", "draws", "pvalue_cut", "periods", "factors"], 1),
     )
     assert (found.lower, found.upper, found.has_gaps, found.touches_edge) == (0, 4, True, True)

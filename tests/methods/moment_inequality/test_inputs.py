@@ -191,5 +191,5 @@ def test_bad_input_to_the_treatment_model_is_refused(changes, message):
 
 
 def test_the_probability_of_treatment_may_differ_by_row():
-    moments = treatment_effect_moments([1, 3], [True, False], probability=[0.25, 0.4])
-    np.testing.assert_allclose(moments(1), [[1 / 0.25 - 1], [-3 / 0.6 - 1]])
+    moments = treatment_effect_moments([1, -3], [True, False], probability=[0.25, 0.4])
+    np.testing.assert_allclose(moments(1), [[1 / 0.25 - 1], [3 / 0.6 - 1]])

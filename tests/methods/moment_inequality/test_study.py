@@ -39,7 +39,7 @@ def test_each_setting_equals_the_public_test_bit_for_bit_in_any_company(options)
     together = run(SETTINGS, **options)
     np.testing.assert_array_equal(run(SETTINGS[::-1], **options)[::-1], together)
     for setting, row in zip(SETTINGS, together, strict=True):
-        choices = {"z0": 1.0, **setting, **options}
+        choices = {"z0": 1.0, "simulation": "gaussian", **setting, **options}
         moments = SAMPLE["moments" if choices.pop("hypothesis") == "h0" else "alternative_moments"]
         choices["level"] = choices.pop("alpha")
         alone = moment_inequality_test(
@@ -51,7 +51,8 @@ def test_each_setting_equals_the_public_test_bit_for_bit_in_any_company(options)
 def test_y_serves_as_the_moment_of_a_design_that_names_none():
     x, y = np.random.default_rng(1).standard_normal((2, 400))
     outputs = moment_inequality({"x": x, "y": y}, np.random.default_rng(2))
-    assert outputs["pvalue"].tolist() == [moment_inequality_test(y, x, rng=2).pvalue]
+    alone = moment_inequality_test(y, x, simulation="gaussian", rng=2)
+    assert outputs["pvalue"].tolist() == [alone.pvalue]
 
 
 @pytest.mark.parametrize(

@@ -105,7 +105,7 @@ def test_a_setting_does_not_depend_on_the_others_in_a_study():
             sample, np.random.default_rng(2), n_bins=[n_bins[k]], reading=[reading[k]]
         )
         assert {name: values[k] for name, values in together.items()} == alone
-    public = run(sample["y"], sample["x"], n_bins=4, reading="tables", draws=200)
+    public = run(sample["y"], sample["x"], n_bins=4, reading="tables", resample="cells", draws=200)
     assert (public.statistic, public.pvalue) == (together["statistic"][3], together["pvalue"][3])
     with pytest.raises(InputError, match="one length"):
         study.monotonicity(sample, RNG, n_bins=[2, 3, 4], reading=reading)
