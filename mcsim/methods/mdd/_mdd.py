@@ -87,7 +87,7 @@ def mdd_test(
         The spline's interior knots, or how many to put at quantiles of x; and its degree.
     bound
         The largest Sobolev norm of g, the paper's B, in the units of y and x. Without it the bound
-        has no units: g's root mean square about the mean of y is at most 15 standard deviations.
+        has no units: g's root mean square about the mean of y is at most 5 standard deviations.
     phi_bound
         The largest absolute value of a factor, when those of the last R periods are -I.
     mu

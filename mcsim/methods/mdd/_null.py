@@ -19,7 +19,8 @@ Feature: TypeAlias = Literal["height", "slope"]
 
 _DERIVATIVE = {"height": 0, "slope": 1}
 _SMOOTHNESS = 3  # the paper's d: the Sobolev norm takes in derivatives 0 to d
-_STANDARD_BOUND = 15.0  # the paper's B, in standard deviations of y
+# In standard deviations of y. A true g beyond it has a correlation below -0.97 with the error.
+_STANDARD_BOUND = 5.0
 _MARGIN = 1.05
 _NUMBER = r"\d+\.?\d*|\.\d+"
 _POWER_OF_N = re.compile(
@@ -92,8 +93,8 @@ class Family:
     def describe_bound(self, bound: float) -> str:
         """The bound in words."""
         if self.is_sobolev:
-            return f"{bound:g} on the Sobolev norm of g, in the units of y and x"
-        return f"g within {bound:g} standard deviations of the mean of y"
+            return f"{bound:g} on the Sobolev norm, in the units of y and x"
+        return f"within {bound:g} standard deviations of the mean of y"
 
     def describe(self, gamma: Sequence[float]) -> str:
         """The null hypothesis in words; without gamma, what all nulls of the family assume."""

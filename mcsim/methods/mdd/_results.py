@@ -45,7 +45,7 @@ class RestrictionTest(HypothesisTest):
         return {
             "Sample": describe_sample(self.n, self.periods, self.factors),
             "Bootstrap": f"{self.draws} draws, mu = {self.mu:.4g}",
-            "Bound": self.bound_rule,
+            "Limit on g": self.bound_rule,
             "Norm of g": norm if math.isfinite(self.statistic) else None,
             "phi": "at the edge of its box" if self.phi_bound_active else None,
         }
@@ -85,7 +85,7 @@ class RestrictionSet(ConfidenceSet):
             "Grid": f"{self.grid.size} values from {self.grid[0]:.6g} to {self.grid[-1]:.6g}",
             "Sample": describe_sample(self.n, self.periods, self.factors),
             "Bootstrap": f"{self.draws} draws",
-            "Bound": self.bound_rule + ("; it is active" if self.bound_active else ""),
+            "Limit on g": self.bound_rule + ("; it is active" if self.bound_active else ""),
             "Note": "the set reaches the end of the grid" if self.touches_edge else None,
         }
         return format_facts(f"Confidence set for {self.parameter} by the {self.method}", facts)

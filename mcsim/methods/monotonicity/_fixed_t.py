@@ -97,7 +97,7 @@ def fixed_t_monotonicity_test(
 
     The paper gives D but no way to a p-value. The bootstrap here keeps x, draws each A from
     U(0, 1) and takes y from a rearranged local-linear fit of g. It has no proof of validity, and
-    has been simulated only with one regressor that is independent over time.
+    rests on simulations.
 
     Examples
     --------

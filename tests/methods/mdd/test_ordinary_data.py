@@ -56,7 +56,7 @@ def test_the_default_norm_is_in_standard_deviations_of_y():
     result = mdd_test(y, x, z, form="linear", at=10, height=0.41, slope=-0.07, rng=1)
     line = 0.41 - 0.07 * (x - 10)
     assert result.norm == pytest.approx(np.sqrt(np.mean((line - y.mean()) ** 2)) / y.std(), 0.01)
-    assert "15 standard deviations" in str(result)
+    assert "5 standard deviations" in str(result)
     assert "15 on the Sobolev norm" in str(mdd_test(y, x, z, bound=15, rng=1))
 
 
