@@ -1,0 +1,1 @@
+"""The validity studies: every method of `mcsim apply`, at its defaults, on ordinary data."""
