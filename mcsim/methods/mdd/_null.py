@@ -176,14 +176,16 @@ def restrict(
     if y is None:
         return _sobolev_family(sieve, features, point, through)
     with np.errstate(over="ignore"):
-        sd = float(y.std()) or 1.0  # a constant y is fitted exactly, which has its own warning
+        mean, sd = float(y.mean()), float(y.std())
+    if np.ptp(y) == 0:  # any scale will do, and the exact fit has its own warning
+        mean, sd = 0.0, abs(mean) or 1.0
     if math.isinf(sd):
         raise InputError("the variance of y overflows; give y in larger units")
     # One more row, spread over the support, keeps this a norm where x has few values.
     spread_row = _gram_roots(sieve)[0] / math.sqrt(sieve.support[1] - sieve.support[0])
     root = np.vstack([sieve.basis(x).T, spread_row])
     root /= sd * math.sqrt(y.size + 1)
-    return _parametrise(sieve, features, point, through, [root], float(y.mean()))
+    return _parametrise(sieve, features, point, through, [root], mean)
 
 
 def read_bound(bound: float | None) -> float:

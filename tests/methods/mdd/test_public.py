@@ -151,7 +151,7 @@ def test_a_set_in_pieces_prints_each():
         **dict.fromkeys(["n", "draws", "pvalue_cut", "periods", "factors"], 1),
     )
     assert (found.lower, found.upper, found.has_gaps, found.touches_edge) == (0, 4, True, True)
-    assert "90% set    [0, 1] and [4, 4]" in str(found)
+    assert "90% set     [0, 1] and [4, 4]" in str(found)
 
 
 @pytest.mark.parametrize(
