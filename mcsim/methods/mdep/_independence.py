@@ -15,7 +15,8 @@ from mcsim.methods.mdep._model import Link, LinkModel, read_model
 from mcsim.methods.mdep._pairs import Centring, dependence, weigh_pairs
 from mcsim.methods.mdep._search import minimise
 
-_LARGEST_USUAL_LEVEL = 0.1
+# A variable with so few values is not a linear mean plus an independent error.
+_FEW_VALUES = 3
 # The check on the exogenous regressors rejects at 2%: if at most one of 99 draws is larger.
 _CHECK_DRAWS, _CHECK_EXCEEDING = 99, 1
 
@@ -111,10 +112,10 @@ def relevance_test(
     """
     model = read_model(y, x, z, link="identity", standardise=standardise)
     result = bootstrap_relevance(model, centring, draws, rng)
-    if x is not None and result.pvalue < _LARGEST_USUAL_LEVEL and _depends_on_x(model):
+    if x is not None and (len(np.unique(model.y)) <= _FEW_VALUES or _depends_on_x(model)):
         warn(
             "the endogenous regressor depends on the exogenous ones beyond a linear mean, as a "
-            "binary or heteroskedastic one does, so the test rejects even if the excluded "
+            "binary or heteroskedastic one does, so the test can reject even if the excluded "
             "instruments are noise; judge those by kleibergen_paap"
         )
     return result
