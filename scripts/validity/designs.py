@@ -182,7 +182,7 @@ def _with_errors(
     if kind == "heavy":  # Student's t with 3 degrees of freedom
         return normal / np.sqrt(rng.chisquare(3, normal.shape))
     if kind == "rare":
-        event: Array = (normal > _RARE_CUT) - _RARE_SHARE
+        event = (normal > _RARE_CUT) - _RARE_SHARE
         return np.asarray(event / np.sqrt(_RARE_SHARE * (1 - _RARE_SHARE)))
     if kind in _SKEW:
         return _lognormal(normal, _SKEW[kind], zero)
@@ -210,7 +210,7 @@ def _in_units(values: Array, units: tuple[float, float]) -> Array:
 def _long(**wide: Array) -> Sample:
     """A panel of arrays (n, periods), each of which has the role of its name."""
     unit, time = np.indices(wide["y"].shape).reshape(2, -1)
-    columns = {"unit": unit, "time": time}
+    columns: dict[str, Any] = {"unit": unit, "time": time}
     for name, values in wide.items():
         columns[name] = values.ravel()
     return Sample(pd.DataFrame(columns), {name: name for name in columns})

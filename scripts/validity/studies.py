@@ -59,7 +59,7 @@ def run_check(check: Check, out: Path, **run_keys: Any) -> list[dict[str, Any]]:
         other = _run(check, "power", check.alternative, check.replications // 2, out, run_keys)
     rows = []
     for case in check.cases:
-        row = {"check": check.name, "design": case}
+        row: dict[str, Any] = {"check": check.name, "design": case}
         for method, prefix in ("default", ""), ("papers", "papers_"):
             if method in null["method"]:
                 cell = {"method": method, "case": case}
