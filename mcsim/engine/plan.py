@@ -55,8 +55,12 @@ class Functions:
         return any(is_vectorised(self.methods[name]) for name in methods)
 
     def step(self, methods: Iterable[str]) -> int:
-        """How many replications are computed together when the given methods run."""
-        if self.is_batched(methods):
+        """The fewest replications that are worth running at once with the given methods.
+
+        That is a batch only if they are all vectorised, since a plain method may be slow.
+        """
+        names = list(methods)
+        if self.is_batched(names) and all(is_vectorised(self.methods[name]) for name in names):
             return self.batch_size
         return 1
 
