@@ -10,6 +10,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from mcsim.terminal import ForgivingStream
+
 _SECONDS_BETWEEN_LINES = 10.0
 
 
@@ -33,7 +35,7 @@ class Progress:
         self._total = replications
         self._time_of_last_line = time.monotonic()
 
-        shows_bar = self._enabled and replications and sys.stderr.isatty()
+        shows_bar = self._enabled and replications and _stderr().isatty()
         if not shows_bar:
             if replications:
                 self.note(f"{title}: {replications:,} replications to run")
@@ -84,7 +86,7 @@ class Progress:
         """Print a line, even if progress is off. It goes above the bar, if there is one."""
         bar = self._bar
         if bar is None:
-            print(message, file=sys.stderr, flush=True)
+            print(message, file=_stderr(), flush=True)
         else:
             bar.console.print(message, markup=False, highlight=False, soft_wrap=True)
 
@@ -106,6 +108,11 @@ def duration(seconds: float) -> str:
     return f"{seconds / 3600:.1f} h"
 
 
+def _stderr() -> Any:
+    """Standard error, whose loss must not end a run."""
+    return ForgivingStream(sys.stderr)
+
+
 def _new_bar() -> Any:
     """A bar on standard error that disappears when it is closed."""
     # Imported here, so that a run without a terminal does not pay for it.
@@ -117,7 +124,7 @@ def _new_bar() -> Any:
         progress.BarColumn(),
         progress.MofNCompleteColumn(),
         progress.TextColumn("{task.fields[left]}"),
-        console=Console(stderr=True),
+        console=Console(file=_stderr()),
         transient=True,
         redirect_stdout=False,
         refresh_per_second=4,
