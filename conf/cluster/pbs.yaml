@@ -2,9 +2,9 @@
 kind: pbs
 queue: null
 account: null
-cores: 1             # per job; each core is one worker process
-memory: 2GB          # per job
-walltime: "01:00:00"
+cores: null          # per job, each a worker process; null: as the site has it, or else 1
+memory: null         # per job; null: as the site has it, or else 2GB
+walltime: null       # null: as the site has it, or else "01:00:00"
 workers: 1
 max_workers: null    # if set, scale between workers and this with the work left
 dashboard: false

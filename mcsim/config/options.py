@@ -72,7 +72,9 @@ def read_cluster(given: Any) -> dict[str, Any]:
         checks.flag("cluster.dashboard", cluster["dashboard"])
     if "connect_timeout" in cluster:
         checks.positive_number("cluster.connect_timeout", cluster["connect_timeout"])
-    if not isinstance(cluster.get("walltime", ""), str):
+    if cluster.get("worker_timeout") is not None:
+        checks.positive_number("cluster.worker_timeout", cluster["worker_timeout"])
+    if not isinstance(cluster.get("walltime"), str | None):
         raise InputError('cluster.walltime must be text in quotes, such as "01:30:00"')
     checks.mapping("cluster.options", cluster.get("options"))
     if "address" in cluster and not isinstance(cluster["address"], str):

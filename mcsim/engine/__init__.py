@@ -6,6 +6,7 @@ options say. This is the only package that uses Dask, which it imports once a cl
 
 from mcsim.engine.collector import users_traceback
 from mcsim.engine.driver import Dispatcher, SerialExecutor, expected_workers
+from mcsim.engine.head_start import head_start
 from mcsim.engine.plan import Block, BlockResult, Functions, Plan, make_plan
 from mcsim.engine.runner import replay_block
 
@@ -17,6 +18,7 @@ __all__ = [
     "Plan",
     "SerialExecutor",
     "expected_workers",
+    "head_start",
     "make_plan",
     "replay_block",
     "users_traceback",

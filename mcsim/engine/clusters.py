@@ -7,22 +7,26 @@ import sys
 import tempfile
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, suppress
-from importlib.machinery import ModuleSpec
+from contextlib import ExitStack, closing, contextmanager
+from functools import partial
 from importlib.util import find_spec
-from multiprocessing import resource_tracker
 from typing import Any
 
 import dask
 from distributed import Client, LocalCluster, Security
 from distributed.comm.core import connect as open_comm
 
-from mcsim.engine.driver import Observer, expected_workers
-from mcsim.engine.job_queues import job_queue
-from mcsim.engine.surroundings import WORKER_ENVIRONMENT, environment
+from mcsim.engine.asking import close_in_time
+from mcsim.engine.driver import Observer
+from mcsim.engine.job_queues import check_installed, make_cluster
+from mcsim.engine.jobs import QueuedWorkers, UsersWorkers
+from mcsim.engine.local_worker import LOOPBACK
+from mcsim.engine.local_workers import LocalWorkers
+from mcsim.engine.settings import SCHEDULER_SETTINGS, WORKER_SETTINGS
+from mcsim.engine.supervisor import Supervisor
+from mcsim.engine.supply import WorkerSupply
 from mcsim.errors import InputError
 
-_LOOPBACK = "127.0.0.1"
 _NOISY_LOGGERS = (
     "asyncio",
     "bokeh",
@@ -32,88 +36,87 @@ _NOISY_LOGGERS = (
     "tornado",
     "tornado.application",
 )
-_LOCAL_CONFIG = {
-    "distributed.nanny.pre-spawn-environ": WORKER_ENVIRONMENT,
-    # A task that kills its worker is run again in a child process, not on the next worker.
-    "distributed.scheduler.allowed-failures": 0,
-    # A method may hold the GIL for long, and a local worker that dies is noticed without this.
-    "distributed.scheduler.worker-ttl": None,
-    # Workers hold no data to spill, so a paused one would never go on.
-    "distributed.worker.memory.target": False,
-    "distributed.worker.memory.spill": False,
-    "distributed.worker.memory.pause": False,
-    # Dask's own housekeeping would take several percent of a small machine.
-    "distributed.worker.memory.monitor-interval": "1s",
-    "distributed.scheduler.active-memory-manager.start": False,
-    "distributed.client.scheduler-info-interval": "20s",
-    "distributed.admin.system-monitor.interval": "5s",
-    "distributed.worker.profile.enabled": False,
-    "distributed.admin.tick.interval": "1s",
-    "distributed.admin.system-monitor.gil.enabled": False,
-}
+_SECONDS_FOR_FIRST_WORKERS = 600.0
 
 
 @contextmanager
-def connect(config: Mapping[str, Any], observer: Observer) -> Iterator[Client]:
-    """A client of the configured cluster; a cluster that was started for it ends with it."""
-    if config.get("dashboard") and find_spec("bokeh") is None:
-        raise InputError("cluster.dashboard needs bokeh, which mcsim's dashboard extra installs")
-    start = {"local": _local, "remote": _remote}.get(config["kind"], job_queue)
-    with _quiet_dask(), start(config) as client:
-        if config.get("dashboard"):
-            observer.note(f"Dashboard: {client.dashboard_link}")
-        if config["kind"] == "remote" and config["workers"]:
-            observer.note(f"Waiting for {config['workers']} worker(s).")
-            client.wait_for_workers(config["workers"])
-        yield client
+def connect(
+    config: Mapping[str, Any], observer: Observer, client: Any, workers: LocalWorkers | None
+) -> Iterator[Supervisor]:
+    """The user's `client`, a cluster of the local `workers`, or else the configured cluster.
 
-
-@contextmanager
-def _local(config: Mapping[str, Any]) -> Iterator[Client]:
+    A cluster that is started here ends with the context.
+    """
     with ExitStack() as stack:
-        scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="mcsim-"))
-        stack.enter_context(dask.config.set({**_LOCAL_CONFIG, "temporary-directory": scratch}))
-        stack.enter_context(environment({**WORKER_ENVIRONMENT, "PYTHONHASHSEED": "6640"}))
-        stack.enter_context(_main_script_hidden())
-        with _interrupts_held():
-            cluster = LocalCluster(
-                n_workers=expected_workers(config),
-                threads_per_worker=1,
-                processes=True,
-                host=_LOOPBACK,
-                scheduler_sync_interval=20,
-                silence_logs=logging.CRITICAL + 1,
-                scheduler_kwargs={
-                    "dashboard": config["dashboard"],
-                    "dashboard_address": f"{_LOOPBACK}:0",
-                },
+        if client is not None:
+            supervisor = _supervise(stack, client, UsersWorkers(client.cluster), observer)
+            supervisor.vet()
+            yield supervisor
+            return
+        if config.get("dashboard") and find_spec("bokeh") is None:
+            raise InputError(
+                "cluster.dashboard needs bokeh, which mcsim's dashboard extra installs"
             )
-            stack.callback(_close_at_once, cluster)
-            client = stack.enter_context(Client(cluster, set_as_default=False))
-        yield client
+        stack.enter_context(_quiet_dask())
+        if workers is not None:
+            supervisor = _local(stack, config, workers, observer)
+        elif config["kind"] == "remote":
+            supervisor = _remote(stack, config, observer)
+        else:
+            supervisor = _job_queue(stack, config, observer)
+        if config.get("dashboard"):
+            observer.note(f"Dashboard: {supervisor.client.dashboard_link}")
+        yield supervisor
 
 
-def _close_at_once(cluster: LocalCluster) -> None:
-    """Workers hold nothing of value, so do not wait for the tasks that they are running."""
+def _local(
+    stack: ExitStack, config: Mapping[str, Any], workers: LocalWorkers, observer: Observer
+) -> Supervisor:
+    scratch = tempfile.TemporaryDirectory(prefix="mcsim-", ignore_cleanup_errors=True)
+    settings = {**SCHEDULER_SETTINGS, **WORKER_SETTINGS}
+    settings["temporary-directory"] = stack.enter_context(scratch)
+    stack.enter_context(dask.config.set(settings))
+    with _interrupts_held():
+        cluster = LocalCluster(
+            n_workers=0,
+            threads_per_worker=1,
+            host=LOOPBACK,
+            scheduler_sync_interval=20,
+            silence_logs=logging.CRITICAL + 1,
+            scheduler_kwargs={
+                "dashboard": config["dashboard"],
+                "dashboard_address": f"{LOOPBACK}:0",
+            },
+        )
+        stack.callback(close_in_time, cluster.close)
+        stack.callback(workers.close)
+        workers.join(cluster.scheduler_address, dask.config.config)
+        client = Client(cluster, set_as_default=False)
+        stack.callback(close_in_time, client.close)
+    return _supervise(stack, client, workers, observer)
 
-    async def close_nannies() -> None:
-        nannies = cluster.workers.values()
-        await asyncio.gather(*(n.close(timeout=0.2) for n in nannies), return_exceptions=True)
 
-    with suppress(Exception):
-        cluster.sync(close_nannies)
-    cluster.close()
+def _job_queue(stack: ExitStack, config: Mapping[str, Any], observer: Observer) -> Supervisor:
+    check_installed(config)
+    stack.enter_context(dask.config.set(SCHEDULER_SETTINGS))
+    cluster = make_cluster(config)
+    stack.callback(close_in_time, cluster.close)
+    jobs = stack.enter_context(closing(QueuedWorkers(cluster, config)))
+    client = Client(cluster, set_as_default=False)
+    stack.callback(close_in_time, client.close)
+    jobs.submit_first()
+    return _supervise(stack, client, jobs, observer)
 
 
-@contextmanager
-def _remote(config: Mapping[str, Any]) -> Iterator[Client]:
+def _remote(stack: ExitStack, config: Mapping[str, Any], observer: Observer) -> Supervisor:
     files = {
         "tls_ca_file": config["tls_ca_file"],
         "tls_client_cert": config["tls_cert"],
         "tls_client_key": config["tls_key"],
     }
     given = {name: file for name, file in files.items() if file}
-    address, seconds = config["address"], config["connect_timeout"]
+    address = config["address"]
+    seconds = config["connect_timeout"]
     try:
         security = Security(require_encryption=True, **given) if given else Security()
         _greet(address, security, seconds)
@@ -123,11 +126,20 @@ def _remote(config: Mapping[str, Any]) -> Iterator[Client]:
             f"cluster.address: no Dask scheduler answered at {address} within {seconds:g} s "
             f"({str(error.__cause__ or error) or 'no reply'})"
         ) from error
-    try:
-        yield client
-    finally:
-        with suppress(Exception):
-            client.close(timeout=seconds)
+    stack.callback(close_in_time, partial(client.close, timeout=seconds))
+    supply = WorkerSupply()
+    supply.patience = config["worker_timeout"] or supply.patience
+    supervisor = _supervise(stack, client, supply, observer)
+    first_wait = config["worker_timeout"] or _SECONDS_FOR_FIRST_WORKERS
+    supervisor.wait_for_workers(config["workers"] or 1, first_wait)
+    supervisor.vet()
+    return supervisor
+
+
+def _supervise(
+    stack: ExitStack, client: Client, supply: WorkerSupply, observer: Observer
+) -> Supervisor:
+    return stack.enter_context(closing(Supervisor(client, supply, observer)))
 
 
 def _greet(address: str, security: Security, seconds: float) -> None:
@@ -158,27 +170,11 @@ def _quiet_dask() -> Iterator[None]:
 
 
 @contextmanager
-def _main_script_hidden() -> Iterator[None]:
-    """Keep workers from running the user's script again, so that it needs no main guard.
-
-    multiprocessing skips a main module whose spec is named ``__main__``.
-    """
-    main = sys.modules["__main__"]
-    spec = getattr(main, "__spec__", None)
-    main.__spec__ = ModuleSpec("__main__", None)
-    try:
-        yield
-    finally:
-        main.__spec__ = spec
-
-
-@contextmanager
 def _interrupts_held() -> Iterator[None]:
-    """Threads and workers started meanwhile ignore Ctrl-C for good, leaving it to the driver."""
+    """Hold Ctrl-C back until the cluster has started, and so can be closed."""
     if sys.platform == "win32":
         yield
         return
-    resource_tracker.ensure_running()  # it would unblock the signal when it starts
     held = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield

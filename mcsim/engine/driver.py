@@ -1,37 +1,34 @@
-"""The driver: it cuts blocks into tasks, feeds them to an executor, and yields their results.
+"""The driver: it feeds tasks of a second or two to an executor, and yields their results."""
 
-A task is a list of blocks, or parts of blocks, that should take a second or two. Costs are not
-known in advance, so the first tasks are single replications and later ones grow.
-"""
-
-import math
-from collections import deque
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
-from typing import Any, Protocol
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import TYPE_CHECKING, Any, Protocol
 
 from mcsim.config import RunOptions
+from mcsim.engine.backlog import Backlog, Task
+from mcsim.engine.head_start import end_head_start
+from mcsim.engine.local_workers import LocalWorkers, usable_cores
+from mcsim.engine.parcel import Parcel
 from mcsim.engine.plan import Block, BlockResult, Functions
 from mcsim.engine.runner import run_blocks
 from mcsim.engine.sandbox import Sandbox
 from mcsim.engine.shipping import ShippedCode
 from mcsim.errors import InputError
 
+if TYPE_CHECKING:
+    from mcsim.engine.supervisor import Supervisor
+
 # Sending and storing a task costs about 20 ms, so tasks of two seconds waste one percent. They
 # shrink towards the end of a run, so that no worker waits long for the last one.
 _LONGEST_TASK = 2.0
 _SHORTEST_TASK = 0.1
-# On a larger cluster tasks grow, so that the driver has no more of them to handle per second.
-_THREADS_AT_THAT_LENGTH = 50
+# On a larger cluster both grow, so that the driver has no more tasks than this to handle a second.
+_USUAL_TASK_RATE = 25
+_HIGHEST_TASK_RATE = 125
 # A task whose cost was underestimated returns what it has after this multiple of its duration.
 _OVERRUN = 1.5
-_BYTES_PER_TASK = 16 << 20
-_BLOCKS_PER_TASK = 250
-
-Task = Sequence[Block]
+# A job is worth its place in a queue if there is this much work for each of its workers.
+_SECONDS_WORTH_A_WORKER = 10.0
 
 
 class Observer(Protocol):
@@ -58,11 +55,11 @@ class Executor(Protocol):
     def window(self) -> int:
         """How many tasks may be submitted and not yet collected."""
 
-    def submit(self, task: Task, seconds: float) -> None:
-        """Start a task, which stops early after `seconds`."""
+    def submit(self, tasks: Sequence[Task], seconds: float) -> None:
+        """Start tasks, each of which stops early after `seconds`."""
 
-    def collect(self) -> tuple[Task, Sequence[BlockResult]] | None:
-        """A task that has ended, with no results if it was lost; None if none ends soon."""
+    def collect(self, demand: int) -> list[tuple[Task, Sequence[BlockResult]]]:
+        """The tasks that have ended, after a brief wait; there is work for `demand` threads."""
 
     def close(self) -> None:
         """Give up what is still running."""
@@ -81,6 +78,8 @@ class Dispatcher(ExitStack):
             raise InputError(f"client must be a running distributed.Client, not {client!r}")
         self._observer = observer
         self._client = client
+        self._supervisor: Supervisor | None = None
+        self._sandbox = self.enter_context(closing(Sandbox()))
 
     def run(
         self, functions: Functions, blocks: Sequence[Block], options: RunOptions
@@ -88,21 +87,32 @@ class Dispatcher(ExitStack):
         """Yield the results of the blocks, in pieces and in no fixed order."""
         if blocks:
             with closing(self._executor(functions, blocks, options)) as executor:
-                yield from _execute(executor, _Backlog(functions, blocks), self._observer)
+                end_head_start()
+                yield from _execute(executor, Backlog(functions, blocks), self._observer)
 
     def _executor(
         self, functions: Functions, blocks: Sequence[Block], options: RunOptions
     ) -> Executor:
         if self._client is None and options.cluster["kind"] == "serial":
-            return SerialExecutor(functions, blocks, options.timeout, self._observer)
-        from mcsim.engine.clusters import connect
+            serial = SerialExecutor(
+                functions, blocks, options.timeout, self._observer, self._sandbox
+            )
+            return _InTurn(serial)
+        code = ShippedCode.pack(functions, blocks)
+        if self._supervisor is None:
+            self._supervisor = self._connect(options.cluster)
         from mcsim.engine.dask_executor import DaskExecutor
 
-        code = ShippedCode.pack(functions, blocks)
-        if self._client is None:
-            self._client = self.enter_context(connect(options.cluster, self._observer))
-        most_threads = options.cluster.get("max_workers") or 0
-        return DaskExecutor(self._client, code, options.timeout, self._observer, most_threads)
+        return DaskExecutor(self._supervisor, code, options.timeout, self._observer)
+
+    def _connect(self, cluster: Mapping[str, Any]) -> "Supervisor":
+        workers = None
+        if self._client is None and cluster["kind"] == "local":
+            # They import Dask while this process does.
+            workers = self.enter_context(closing(LocalWorkers(expected_workers(cluster))))
+        from mcsim.engine.clusters import connect
+
+        return self.enter_context(connect(cluster, self._observer, self._client, workers))
 
 
 def expected_workers(cluster: Mapping[str, Any]) -> int:
@@ -112,105 +122,53 @@ def expected_workers(cluster: Mapping[str, Any]) -> int:
         return int(configured)
     if cluster["kind"] != "local":
         return 1
-    from dask.system import CPU_COUNT
-
-    return CPU_COUNT
+    return usable_cores()
 
 
 def _execute(
-    executor: Executor, backlog: "_Backlog", observer: Observer
+    executor: Executor, backlog: Backlog, observer: Observer
 ) -> Iterator[tuple[Block, BlockResult]]:
     """Run every replication of the backlog once, a bounded number of tasks at a time."""
-    in_flight = 0
-    while backlog or in_flight:
-        while backlog and in_flight < executor.window:
-            seconds = _task_seconds(executor, backlog)
-            executor.submit(backlog.take(seconds), _OVERRUN * seconds)
-            in_flight += 1
-        done = 0
-        ended = executor.collect()
-        if ended is not None:
-            task, results = ended
-            in_flight -= 1
+    in_flight = _feed(executor, backlog, 0)
+    while in_flight:
+        ended = executor.collect(backlog.threads_worth(_SECONDS_WORTH_A_WORKER))
+        for task, results in ended:
             backlog.settle(task, results)
+        # Workers get more before the results are stored, which may take a while.
+        in_flight = _feed(executor, backlog, in_flight - len(ended))
+        done = 0
+        for task, results in ended:
             for block, result in zip(task, results, strict=False):
                 done += result.stop - block.start
                 yield block, result
         seconds_left = backlog.seconds_left
-        if seconds_left is not None:
-            seconds_left /= max(1, executor.threads)
-        observer.advance(done, seconds_left)
+        if seconds_left is None or not executor.threads:
+            observer.advance(done, None)
+        else:
+            observer.advance(done, seconds_left / executor.threads)
 
 
-def _task_seconds(executor: Executor, backlog: "_Backlog") -> float:
-    fair_share = (backlog.seconds_left or 0.0) / (2 * executor.window)
-    longest = _LONGEST_TASK * max(1.0, executor.threads / _THREADS_AT_THAT_LENGTH)
-    return min(longest, max(_SHORTEST_TASK, fair_share))
+def _feed(executor: Executor, backlog: Backlog, in_flight: int) -> int:
+    """Fill the executor's window, and return how many tasks are then in flight."""
+    seconds = _task_seconds(executor, backlog)
+    tasks: list[Task] = []
+    while backlog and in_flight + len(tasks) < executor.window:
+        tasks.append(backlog.take(seconds))
+    if tasks:
+        executor.submit(tasks, _OVERRUN * seconds)
+    return in_flight + len(tasks)
 
 
-class _Backlog:
-    """The work that is left. It hands out blocks in turn, so a partial store has some of each."""
-
-    def __init__(self, functions: Functions, blocks: Sequence[Block]) -> None:
-        self._functions = functions
-        self._waiting = deque(blocks)
-        self._replications_left = np.zeros(max(block.kind for block in blocks) + 1)
-        for block in blocks:
-            self._replications_left[block.kind] += block.replications
-        # Seconds and bytes per replication of each kind of block; NaN until one has run.
-        self._measured = np.full((len(self._replications_left), 2), np.nan)
-        self._costs: NDArray[np.float64] | None = None
-
-    def __bool__(self) -> bool:
-        return bool(self._waiting)
-
-    @property
-    def seconds_left(self) -> float | None:
-        """The estimated seconds of work that has not come back yet."""
-        if self._costs is None:
-            return None
-        return float(self._replications_left @ self._costs[:, 0])
-
-    def take(self, seconds: float) -> list[Block]:
-        """Blocks that together should take about `seconds`, and at least one replication."""
-        task: list[Block] = []
-        room = 1.0  # the share of the task that is still free
-        while self._waiting and room > 0.1 and len(task) < _BLOCKS_PER_TASK:
-            block = self._waiting.popleft()
-            share_each = 1.0
-            if self._costs is not None:
-                share_each = float((self._costs[block.kind] / (seconds, _BYTES_PER_TASK)).max())
-            reach = block.start + max(1, int(room / share_each))
-            step = self._functions.step(block.methods)
-            stop = min(block.stop, math.ceil(reach / step) * step)
-            task.append(block.over(block.start, stop))
-            room -= share_each * (stop - block.start)
-            if stop < block.stop:
-                self._waiting.append(block.over(stop, block.stop))
-                break
-        return task
-
-    def settle(self, task: Task, results: Sequence[BlockResult]) -> None:
-        """Learn from a task's results, and take back whatever it did not get to."""
-        for block, result in zip(task, results, strict=False):
-            done = result.stop - block.start
-            size = sum(outcome.nbytes for outcome in result.outcomes.values())
-            self._replications_left[block.kind] -= done
-            self._measured[block.kind] = result.seconds / done, size / done
-            if result.stop < block.stop:
-                self._waiting.append(block.over(result.stop, block.stop))
-        self._waiting.extend(task[len(results) :])
-        if results:
-            is_known = ~np.isnan(self._measured[:, :1])
-            typical = np.median(self._measured[is_known[:, 0]], axis=0)
-            self._costs = np.where(is_known, self._measured, typical)
+def _task_seconds(executor: Executor, backlog: Backlog) -> float:
+    threads = max(1, executor.threads)
+    left = backlog.seconds_left or 0.0
+    shortest = max(_SHORTEST_TASK, min(threads / _HIGHEST_TASK_RATE, left / threads))
+    longest = max(_LONGEST_TASK, threads / _USUAL_TASK_RATE)
+    return min(longest, max(shortest, left / (2 * executor.window)))
 
 
 class SerialExecutor:
     """Runs each task in this process when it is collected; in a sandbox if there is a timeout."""
-
-    threads = 1
-    window = 1
 
     def __init__(
         self,
@@ -218,13 +176,14 @@ class SerialExecutor:
         blocks: Sequence[Block],
         timeout: float | None,
         observer: Observer,
+        sandbox: Sandbox | None = None,
     ) -> None:
         self._functions = functions
+        self._timeout = timeout
         self._observer = observer
         self._submitted: list[tuple[Task, float]] = []
-        self._sandbox = None
-        if timeout:
-            self._sandbox = Sandbox(ShippedCode.pack(functions, blocks), timeout)
+        self._sandbox = sandbox or Sandbox()
+        self._code = ShippedCode.pack(functions, blocks) if timeout else None
 
     def submit(self, task: Task, seconds: float) -> None:
         """Queue a task."""
@@ -233,15 +192,34 @@ class SerialExecutor:
     def collect(self) -> tuple[Task, Sequence[BlockResult]]:
         """Run the queued task."""
         task, seconds = self._submitted.pop()
-        if self._sandbox:
-            return task, self._sandbox.run_blocks(self._functions, task, seconds, self._on_compile)
-        return task, run_blocks(self._functions, task, seconds, self._on_compile)
+        if self._code is None:
+            return task, run_blocks(self._functions, task, seconds, self._on_compile)
+        parcel = Parcel.of(self._code, task, seconds, self._timeout)
+        return task, self._sandbox.run(parcel, self._on_compile)
 
     def close(self) -> None:
-        """End the sandbox, if any."""
-        if self._sandbox:
-            self._sandbox.close()
+        """End the sandbox."""
+        self._sandbox.close()
 
     def _on_compile(self, started: bool) -> None:
         if started:
             self._observer.compiling()
+
+
+class _InTurn:
+    """A `SerialExecutor` as an `Executor`. Its sandbox is the dispatcher's, and stays open."""
+
+    threads = 1
+    window = 1
+
+    def __init__(self, serial: SerialExecutor) -> None:
+        self._serial = serial
+
+    def submit(self, tasks: Sequence[Task], seconds: float) -> None:
+        self._serial.submit(tasks[0], seconds)
+
+    def collect(self, demand: int) -> list[tuple[Task, Sequence[BlockResult]]]:
+        return [self._serial.collect()]
+
+    def close(self) -> None:
+        """Nothing runs between two calls of `collect`."""

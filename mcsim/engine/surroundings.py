@@ -1,5 +1,6 @@
 """What holds while a block runs: one thread per library, warnings recorded, compiling reported.
 
+What a method prints goes to standard error, and is dropped if that has closed.
 These are process-wide settings, and a user's own Dask worker may run blocks in several threads.
 So the first block to start makes them, and the last to end undoes them.
 """
@@ -9,14 +10,22 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, redirect_stdout
-from functools import cache
+from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+from mcsim.engine.pools import pools_allowed
+from mcsim.terminal import ForgivingStream
+
+_ONE_THREAD = {
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "MKL_NUM_THREADS": "1",
+    "VECLIB_MAXIMUM_THREADS": "1",  # Apple's Accelerate
+}
 WORKER_ENVIRONMENT = {
     **_ONE_THREAD,
     "NUMBA_NUM_THREADS": "1",
@@ -45,15 +54,16 @@ def surroundings(on_compile: Callable[[bool], None]) -> Iterator[list[str]]:
         if not _running:
             _keep_freed_memory()
             _shared.enter_context(environment(_ONE_THREAD))
-            _shared.enter_context(threadpool_limits(1, "blas"))
-            _shared.enter_context(redirect_stdout(sys.stderr))  # standard output is for results
+            _shared.enter_context(_one_thread_for("blas"))
+            _shared.enter_context(_printing_to_stderr())
+            _shared.enter_context(pools_allowed())
             _shared.enter_context(_recording_warnings())
             _shared.enter_context(_reporting_compilation())
         _running += 1
     _thread.warnings, _thread.on_compile, _thread.depth = [], on_compile, 0
     try:
         # Unlike the rest, these two limits belong to the thread that sets them.
-        with _one_numba_thread(), threadpool_limits(1, "openmp"):
+        with _one_numba_thread(), _one_thread_for("openmp"):
             yield _thread.warnings
     finally:
         vars(_thread).clear()
@@ -76,6 +86,24 @@ def environment(variables: Mapping[str, str]) -> Iterator[None]:
                 os.environ.pop(name, None)
             else:
                 os.environ[name] = value
+
+
+def _one_thread_for(interface: str) -> Any:
+    return _threaded_libraries(len(sys.modules)).limit(limits=1, user_api=interface)
+
+
+@lru_cache(maxsize=1)
+def _threaded_libraries(_loaded_modules: int) -> Any:
+    """The BLAS and OpenMP libraries that are loaded, which take milliseconds to find anew."""
+    return ThreadpoolController()
+
+
+@contextmanager
+def _printing_to_stderr() -> Iterator[None]:
+    """Standard output is for results."""
+    stream: Any = ForgivingStream(sys.stderr)
+    with redirect_stdout(stream), redirect_stderr(stream):
+        yield
 
 
 @cache

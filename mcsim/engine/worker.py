@@ -1,55 +1,73 @@
-"""What runs on a Dask worker."""
+"""What runs on a Dask worker, and the envelope in which a task gets there."""
 
 import pickle
-import threading
+import platform
 from dataclasses import dataclass
+from typing import Any
 
 from distributed import get_worker
 
-from mcsim.catalogue import build as build  # the driver asks each worker for it
-from mcsim.engine.plan import BlockResult
+from mcsim.catalogue import build
+from mcsim.engine.caretaker import TOPIC, in_care
+from mcsim.engine.parcel import Parcel
 from mcsim.engine.runner import run_blocks
-from mcsim.engine.sandbox import Sandbox
-from mcsim.engine.shipping import ShippedCode
-
-_sandboxes: dict[tuple[str, int], Sandbox] = {}
+from mcsim.errors import InputError
 
 
 @dataclass(frozen=True)
-class Parcel:
-    """A task as it travels. Its blocks stay pickled until the user's modules can be imported."""
+class Envelope:
+    """A pickled parcel, which is opened only by the Python and the mcsim that sealed it.
 
-    code: ShippedCode
-    blocks: bytes
-    seconds: float
+    Unpickling an envelope runs it. So Dask is given `pickle.loads` and some bytes, which hold no
+    bytecode to crash another Python, and need no mcsim on the scheduler.
+    """
+
+    key: str
+    parcel: bytes
     isolate: bool
-    timeout: float | None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        sender = (platform.python_version(), build())
+        return open_envelope, (*sender, self.key, self.parcel, self.isolate)
 
 
-def compile_topic(run_id: str) -> str:
-    """The topic of the events by which workers say that they are compiling."""
-    return f"mcsim-compiling-{run_id}"
-
-
-def run_parcel(pickled: bytes) -> list[BlockResult]:
-    """Run a task."""
-    parcel: Parcel = pickle.loads(pickled)
-    run_id = parcel.code.run_id
-    functions = parcel.code.load()
-    blocks = pickle.loads(parcel.blocks)
+def open_envelope(python: str, mcsim: str, key: str, sealed: bytes, isolate: bool) -> bytes:
+    """Run a task, and return its results pickled."""
+    worker = get_worker()
+    check_python(worker.address, platform.python_version(), python)
+    check_mcsim(worker.address, build(), mcsim)
+    parcel: Parcel = pickle.loads(sealed)
 
     def on_compile(started: bool) -> None:
         if started:
-            get_worker().log_event(compile_topic(run_id), "compiling")
+            worker.log_event(TOPIC, {"worker": worker.address, "compiling": parcel.code.run_id})
 
-    if not parcel.isolate:
-        return run_blocks(functions, blocks, parcel.seconds, on_compile)
-    key = (run_id, threading.get_ident())
-    sandbox = _sandboxes.setdefault(key, Sandbox(parcel.code, parcel.timeout))
-    return sandbox.run_blocks(functions, blocks, parcel.seconds, on_compile)
+    with in_care(worker, key) as caretaker:
+        if isolate:
+            results = caretaker.sandbox().run(parcel, on_compile)
+        else:
+            functions = parcel.code.load()
+            results = run_blocks(functions, pickle.loads(parcel.blocks), parcel.seconds, on_compile)
+    return pickle.dumps(results, pickle.HIGHEST_PROTOCOL)
 
 
-def end_run(run_id: str) -> None:
-    """End the child processes of a run."""
-    for key in [key for key in _sandboxes if key[0] == run_id]:
-        _sandboxes.pop(key).close()
+def check_python(address: str, theirs: str, ours: str) -> None:
+    """Refuse a worker on which the driver's bytecode would not run."""
+    if theirs.split(".")[:2] != ours.split(".")[:2]:
+        raise InputError(
+            f"the worker {address} has Python {theirs}, but this is Python {ours}; "
+            "start it with the same one"
+        )
+
+
+def check_mcsim(address: str, theirs: str | Exception, ours: str) -> None:
+    """Refuse a worker with another mcsim, or on which asking for it gave an error."""
+    if theirs == ours:
+        return
+    found = f"mcsim {theirs}"
+    if isinstance(theirs, Exception):
+        found = f"no working mcsim, or an older one ({theirs})"
+    raise InputError(
+        f"the worker {address} has {found}, but this is mcsim {ours}; "
+        "install the same one there and restart the worker"
+    )

@@ -1,24 +1,33 @@
-"""Job scripts for each queue, and on request a study on a real single-node Slurm."""
+"""Job scripts for each queue, studies on a stand-in, and on request on a single-node Slurm."""
 
 import getpass
 import os
 import shutil
 import socket
 import subprocess
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 
+import dask
 import psutil
 import pytest
 
 import mcsim
 from mcsim.config import RunOptions, parse_overrides
+from mcsim.engine import health, jobs, supply
 from mcsim.engine.job_queues import make_cluster
-from tests.framework.helpers import add_method, assert_same_stores, finish, start, wait_until
-
-ON_LOOPBACK = (
-    "cluster.options={scheduler_options:{host:127.0.0.1},worker_extra_args:['--host','127.0.0.1']}"
+from mcsim.engine.queue_commands import JobPhase, list_jobs
+from tests.framework.clusters import ON_LOOPBACK, StandInQueue
+from tests.framework.helpers import (
+    add_method,
+    assert_same_stores,
+    finish,
+    start,
+    wait_until,
 )
+
+STORE = "results/study.zarr"
+SMALL = ("design.n=30", "design.mean=0")
 
 DIRECTIVES = {
     "slurm": [
@@ -57,13 +66,175 @@ def test_a_queue_that_is_not_installed_is_named(refused, monkeypatch, folder):
     assert "sbatch is not on the PATH" in refused("run", "study.yaml", "cluster=slurm", ON_LOOPBACK)
 
 
-def test_a_job_that_the_queue_rejects_ends_the_run(cli, monkeypatch, folder):
-    Path("sbatch").write_text("#!/bin/sh\necho 'invalid partition' >&2; exit 1")
-    Path("sbatch").chmod(0o755)
+def install(folder, monkeypatch, command, script):
+    (folder / command).write_text(f"#!/bin/sh\n{script}")
+    (folder / command).chmod(0o755)
     monkeypatch.setenv("PATH", str(folder))
-    finished = cli("run", "study.yaml", "cluster=slurm", ON_LOOPBACK)
+
+
+@pytest.mark.parametrize(
+    ("kind", "command"), [("slurm", "sbatch"), ("pbs", "qsub"), ("sge", "qsub"), ("lsf", "bsub")]
+)
+def test_a_job_that_the_queue_rejects_ends_the_run(kind, command, cli, monkeypatch, folder):
+    install(folder, monkeypatch, command, "echo 'invalid partition' >&2; exit 1")
+    finished = cli("run", "study.yaml", f"cluster={kind}", ON_LOOPBACK)
     assert finished.status == 1
-    assert finished.err.endswith("sbatch failed: invalid partition\n")
+    assert finished.err.endswith(f"{command} failed: invalid partition\n")
+    assert not list(folder.glob(".mcsim*"))
+
+
+# Jobs 11, 12 and 13 are queued, running and over, in the layouts that the queues' manuals show.
+LISTINGS = {
+    "slurm": "11 PENDING\n12 RUNNING\n13 TIMEOUT",
+    "pbs": """Job ID  Username Queue Jobname SessID NDS TSK Memory Time  S Time
+------- -------- ----- ------- ------ --- --- ------ ----- - -----
+11.head ann      short dask-wo     --   1   1    2gb 01:00 Q    --
+12.head ann      short dask-wo   4711   1   1    2gb 01:00 R 00:01
+13.head ann      short dask-wo   4712   1   1    2gb 01:00 E 01:00""",
+    "sge": """job-ID prior name user state submit/start at queue slots
+  11 0.00000 dask-worke ann qw  01/02/2025 10:00:00        1
+  12 0.55500 dask-worke ann r   01/02/2025 10:00:01 all@n1 1
+  13 0.55500 dask-worke ann Eqw 01/02/2025 10:00:02        1""",
+    "lsf": """JOBID USER STAT QUEUE FROM_HOST EXEC_HOST JOB_NAME SUBMIT_TIME
+11 ann PEND short head -  dask-worker Jan  2 10:00
+12 ann RUN  short head n1 dask-worker Jan  2 10:00
+13 ann EXIT short head n1 dask-worker Jan  2 10:00""",
+}
+
+
+@pytest.mark.parametrize("kind", LISTINGS)
+def test_the_queues_list_of_jobs_is_read(kind, folder, monkeypatch):
+    command = {"slurm": "squeue", "lsf": "bjobs"}.get(kind, "qstat")
+    install(folder, monkeypatch, command, f"echo '{LISTINGS[kind]}'")
+    phases = {number: status.phase for number, status in list_jobs(kind).items()}
+    assert phases == {"11": JobPhase.QUEUED, "12": JobPhase.RUNNING, "13": JobPhase.ENDED}
+    install(folder, monkeypatch, command, "exit 1")
+    assert list_jobs(kind) is None
+
+
+def script_of(*keys):
+    options = RunOptions.read({}, parse_overrides(["cluster=slurm", ON_LOOPBACK, *keys]))
+    with make_cluster(options.cluster) as cluster:
+        return cluster.job_script().splitlines()
+
+
+def test_a_sites_configuration_is_kept_under_the_studys():
+    site = {
+        "job-script-prologue": ["module load python"],
+        "job-extra-directives": ["--qos=normal"],
+        "log-directory": "logs",
+        "walltime": "08:00:00",
+        "cores": 4,
+    }
+    assert {"#SBATCH -t 01:00:00", "#SBATCH -o /dev/null"} <= set(script_of())
+    with dask.config.set({f"jobqueue.slurm.{key}": value for key, value in site.items()}):
+        kept = script_of()
+        added = script_of("cluster.options.job_script_prologue='load x'", "cluster.cores=2")
+    assert {"module load python", "#SBATCH --qos=normal", "#SBATCH -t 08:00:00"} <= set(kept)
+    assert "#SBATCH --cpus-per-task=4" in kept
+    assert "#SBATCH -o logs/dask-worker-%J.out" in kept
+    assert "#SBATCH -o /dev/null" not in kept
+    assert added.index("load x") == added.index("module load python") + 1
+    assert "#SBATCH --cpus-per-task=2" in added
+
+
+def test_a_prologue_that_is_not_text_is_refused():
+    with pytest.raises(mcsim.InputError, match="job_script_prologue must be text or a list"):
+        script_of("cluster.options.job_script_prologue=3")
+
+
+@pytest.fixture
+def queue(tmp_path_factory, monkeypatch):
+    with closing(StandInQueue(tmp_path_factory.mktemp("queue"))) as stand_in:
+        monkeypatch.setenv("PATH", f"{stand_in.home}{os.pathsep}{os.environ['PATH']}")
+        monkeypatch.setenv("PYTHONPATH", str(Path(mcsim.__file__).parents[1]))
+        yield stand_in
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("listing", ["", "none"])
+def test_a_job_of_two_cores_is_replaced_after_its_wall_time(listing, queue, run, monkeypatch):
+    run("out=serial", "replications=80")
+    monkeypatch.setattr(jobs, "_SECONDS_TO_REJOIN", 4)
+    for name, value in {"WALL_SECONDS": "14", "CALL_SECONDS": "0.1", "NO_LISTING": listing}.items():
+        monkeypatch.setenv(name, value)
+    finished = run(*queue.keys, "cluster.cores=2", "replications=80")
+    assert "child processes" not in finished.err
+    assert queue.states()[0] == "TIMEOUT"
+    assert not {"PENDING", "RUNNING"} & set(queue.states())
+    assert_same_stores(STORE, "serial/study.zarr")
+    assert not list(Path().glob(".mcsim*"))
+
+
+@pytest.mark.slow
+def test_a_wall_time_in_which_nothing_finishes_is_named(queue, cli, monkeypatch):
+    monkeypatch.setenv("WALL_SECONDS", "9")
+    monkeypatch.setenv("CALL_SECONDS", "100")
+    finished = cli("run", "study.yaml", *queue.keys)
+    assert finished.status == 1
+    assert "ended as TIMEOUT; a job needs a cluster.walltime" in finished.err
+    assert queue.states() == ["TIMEOUT"] * 3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("listing", ["", "none"])
+def test_the_reason_why_jobs_fail_reaches_the_user(listing, queue, cli, monkeypatch):
+    monkeypatch.setenv("NO_LISTING", listing)
+    prologue = "cluster.options.job_script_prologue='echo no such module >&2; exit 7'"
+    finished = cli("run", "study.yaml", *queue.keys, prologue)
+    assert finished.status == 1
+    last = finished.err.rpartition("mcsim: ")[2]
+    assert "before any worker joined. Its log ends:\n  no such module" in last
+    assert len(queue.states()) == 3
+
+
+@pytest.mark.slow
+def test_a_job_that_waits_in_the_queue_is_no_stall(queue, run, monkeypatch):
+    monkeypatch.setenv("QUEUE_SECONDS", "8")
+    monkeypatch.setattr(supply.WorkerSupply, "patience", 1)
+    monkeypatch.setattr(jobs, "_SECONDS_TO_BE_LISTED", 1)
+    assert "their jobs are in the queue" in run(*queue.keys).err
+    assert queue.states() == ["CANCELLED"]
+
+
+@pytest.mark.slow
+def test_the_job_of_a_frozen_worker_is_replaced(queue, run, monkeypatch, folder):
+    monkeypatch.setattr(health, "_SILENT_SECONDS", 8)
+    add_method(
+        "import signal\ndef other(sample, rng):\n"
+        f"    if not os.path.exists('{folder}/frozen'):\n"
+        f"        open('{folder}/frozen', 'w'); time.sleep(2); os.killpg(0, signal.SIGSTOP)\n"
+        "    return {'x': 1}"
+    )
+    assert "has not answered" in run(*queue.keys, *SMALL).err
+    assert queue.states() == ["CANCELLED"] * 2
+
+
+HOARDER = """
+from functools import cache
+import psutil
+@cache
+def hoard(total):
+    return np.ones((total - psutil.Process().memory_info().rss) // 8)
+def other(sample, rng):
+    time.sleep(0.1)
+    return {{"x": hoard({total})[0]}}
+"""
+
+
+@pytest.mark.slow
+def test_a_worker_near_its_memory_limit_is_not_paused(queue, run):
+    add_method(HOARDER.format(total=520_000_000))
+    assert "memory" not in run(*queue.keys, *SMALL, "cluster.memory=600MB").err
+
+
+@pytest.mark.slow
+def test_a_job_with_too_little_memory_is_told_so_and_no_failure_is_stored(queue, cli):
+    add_method(HOARDER.format(total=500_000_000).replace("0.1", "0.5"))
+    finished = cli("run", "study.yaml", *queue.keys, *SMALL, "cluster.memory=250MB")
+    assert finished.status == 1
+    assert "more memory than its worker's limit of 250 MB" in finished.err
+    assert not (mcsim.load(STORE)["status"] == 3).any()
 
 
 SLURM_CONF = """\
@@ -135,11 +306,33 @@ def test_a_study_runs_on_slurm_and_scales_up(slurm, run):
     keys = ("cluster=slurm", ON_LOOPBACK, "cluster.queue=short", "cluster.max_workers=2")
     finished = finish(start("run", "study.yaml", *keys, CALL_SECONDS="0.2"))
     assert finished.status == 0, finished.err
-    jobs = set(mcsim.load("results/study.zarr")["job"].sel({"method": "other"}).values.flat)
-    assert len(jobs) >= 2
-    assert 0 not in jobs
+    used = set(mcsim.load(STORE)["job"].sel({"method": "other"}).values.flat)
+    assert len(used) >= 2
+    assert 0 not in used
     wait_until(lambda: not subprocess.getoutput("squeue --noheader"))
     run("out=serial")
     shutil.rmtree("results/study.zarr/other")
     shutil.rmtree("serial/study.zarr/other")
     assert_same_stores("results/study.zarr", "serial/study.zarr")
+
+
+@pytest.mark.slurm
+@pytest.mark.timeout(600)
+def test_jobs_of_two_cores_hit_their_wall_time_on_slurm(slurm, run):
+    """Slurm's shortest limit is a minute, which it enforces within half a minute more."""
+    keys = ("cluster=slurm", ON_LOOPBACK, "cluster.cores=2", "cluster.walltime='00:01:00'")
+    driver = start("run", "study.yaml", *keys, "replications=110", CALL_SECONDS="0.5")
+    _, err = driver.communicate(timeout=500)
+    assert driver.returncode == 0, err
+    assert "TIMEOUT" in [status.word for status in list_jobs("slurm").values()]
+    wait_until(lambda: not subprocess.getoutput("squeue --noheader"))
+    run("out=serial", "replications=110")
+    assert_same_stores(STORE, "serial/study.zarr")
+
+
+@pytest.mark.slurm
+def test_a_job_that_fails_on_slurm_gives_its_reason(slurm):
+    keys = ("cluster=slurm", ON_LOOPBACK, "cluster.options.python=/no/such/python")
+    finished = finish(start("run", "study.yaml", *keys))
+    assert finished.status == 1
+    assert "/no/such/python: No such file" in finished.err.rpartition("mcsim: ")[2]

@@ -1,22 +1,18 @@
 """A scheduler and workers that were started apart, on loopback, in folders of their own."""
 
-import json
 import shutil
 import socket
-import subprocess
-import sys
-from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import pytest
 
 import mcsim
+from tests.framework.clusters import Cluster
 from tests.framework.helpers import (
     ROOT,
     add_method,
     assert_same_stores,
     edit,
-    environment,
     finish,
     logged_calls,
     start,
@@ -24,45 +20,6 @@ from tests.framework.helpers import (
 )
 
 STORE = "results/study.zarr"
-LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
-
-
-@contextmanager
-def dask(folder, *arguments, **variables):
-    folder.mkdir()
-    process = subprocess.Popen(
-        [sys.executable, "-m", "dask", *arguments, *LOOPBACK],
-        cwd=folder,
-        env=environment(DASK_TEMPORARY_DIRECTORY=str(folder), **variables),
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-    )
-    try:
-        yield process
-    finally:
-        process.kill()
-        process.wait()
-
-
-class Cluster(ExitStack):
-    def __init__(self, home, *options):
-        super().__init__()
-        self.home, self.options, self.count = home, options, 0
-        file = home / "scheduler.json"
-        arguments = ("scheduler", "--port", "0", "--scheduler-file", str(file), *options)
-        self.scheduler = self.enter_context(dask(home / "scheduler", *arguments))
-        wait_until(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
-        self.address = json.loads(file.read_text())["address"]
-        self.keys = (
-            "cluster=remote",
-            f"cluster.address={self.address}",
-            "cluster.connect_timeout=30",
-        )
-
-    def add_worker(self, **variables):
-        self.count += 1
-        arguments = ("worker", self.address, "--nthreads", "1", "--no-nanny", *self.options)
-        return self.enter_context(dask(self.home / f"worker{self.count}", *arguments, **variables))
 
 
 @pytest.fixture
