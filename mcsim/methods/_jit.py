@@ -99,11 +99,39 @@ time to compile and slow them down.
 def _cache_on_disk(compiled: Any, module: str) -> None:
     try:
         compiled.enable_caching()
-    except RuntimeError:  # no folder is writable, so each process compiles for itself
+    except (RuntimeError, OSError):  # no folder is writable, so each process compiles for itself
         return
-    # numba watches only the kernel's own file, and would miss an edit to a kernel that it calls.
     with suppress(AttributeError):
+        # numba watches only the kernel's own file, and would miss an edit to one that it calls.
         compiled._cache._cache_file._source_stamp = _source_stamp(module)
+    with suppress(AttributeError):
+        compiled._cache = _ForgivingCache(compiled._cache)
+
+
+class _ForgivingCache:
+    """A kernel's disk cache whose faults, such as a full disk, cost only the time to compile."""
+
+    def __init__(self, cache: Any) -> None:
+        self._cache = cache
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return self._cache.load_overload(*arguments)
+        except Exception:  # a damaged pickle can raise anything
+            with suppress(OSError):
+                self._cache.flush()  # a new index, so that the kernel can be saved again
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        try:
+            self._cache.save_overload(*arguments)
+        except Exception:
+            # numba writes the index first, which would then point to another kernel's old file.
+            with suppress(OSError):
+                self._cache.flush()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._cache, name)
 
 
 @cache
