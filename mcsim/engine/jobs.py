@@ -24,7 +24,9 @@ from mcsim.engine.supply import Roster, WorkerSupply
 from mcsim.errors import McsimError
 
 _SECONDS_TO_JOIN = 300.0
-_SECONDS_TO_REJOIN = 30.0  # in which a nanny restarts its worker
+# A nanny may be restarting a job's only worker, the more likely if the job is known to run.
+_SECONDS_TO_REJOIN = 10.0
+_SECONDS_TO_REJOIN_IF_RUNNING = 50.0
 _SECONDS_SURPLUS = 60.0
 _SECONDS_TO_BE_LISTED = 30.0
 # The queue is asked at intervals of a tenth of the wait so far, within these bounds.
@@ -195,13 +197,14 @@ class QueuedWorkers(WorkerSupply):
         if exit_status and (job.status is None or job.last_present is None):
             return f"ended with exit status {exit_status}"
         if job.last_present is not None:
-            return "lost its workers" if now - job.last_present > _SECONDS_TO_REJOIN else None
+            seconds = _SECONDS_TO_REJOIN if job.status is None else _SECONDS_TO_REJOIN_IF_RUNNING
+            return "lost its workers" if now - job.last_present > seconds else None
         if job.started is not None and now - job.started > _SECONDS_TO_JOIN:
             return f"ran for {_SECONDS_TO_JOIN:.0f} s"
         return None
 
     def _bury(self, job: _QueuedJob, ending: str) -> list[str]:
-        """Forget a job that has ended, and return a note if it failed."""
+        """Forget a job that has ended, and return what to tell the user."""
         self._jobs.remove(job)
         queue_commands.cancel(self._model, [job.number])
         if job.last_present is not None:
@@ -210,7 +213,7 @@ class QueuedWorkers(WorkerSupply):
                 f"Job {job.number} {ending}; a job needs a cluster.walltime and a cluster.memory "
                 f"in which a replication can finish.{self._log_tail(job)}"
             )
-            return []
+            return ["A job has ended; such jobs are replaced, and their tasks run again."]
         reason = f"Job {job.number} {ending} before any worker joined.{self._log_tail(job)}"
         return self._fail(reason)
 

@@ -59,4 +59,7 @@ def _import_folder(module: str, file: str | None) -> str | None:
 def _load(folder: str | None, pickled: bytes) -> Any:
     if folder is not None and folder not in sys.path:
         sys.path.append(folder)
+    # A spawned child must be able to send back instances of the classes that it was sent.
+    if "reducer_override" not in vars(ForkingPickler):
+        ForkingPickler.reducer_override = _reduce  # type: ignore[method-assign]
     return pickle.loads(pickled)

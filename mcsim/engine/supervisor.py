@@ -107,7 +107,7 @@ class Supervisor:
         self._most_workers = max(self._most_workers, len(roster))
         self.health.update(roster, elapsed)
         for note in self.supply.tend(roster, demand):
-            self._observer.note(note)
+            self._say(note)
         self._see_to_troubled_workers()
         self._stop_if_hopeless(elapsed)
         return True
