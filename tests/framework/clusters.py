@@ -58,7 +58,7 @@ class Cluster(ExitStack):
         return self.enter_context(dask(self.home / f"worker{self.count}", *arguments, **variables))
 
 
-# A job starts after QUEUE_SECONDS, and is killed after WALL_SECONDS. It leads a process group.
+# A job starts after QUEUE_SECONDS, leads a process group, and never outlives a test's time.
 SBATCH = """#!/bin/bash
 cd "$(dirname "$0")"
 number=$(( $(ls | grep -c '^job.*sh$') + 1 ))
@@ -69,7 +69,7 @@ set -m
     set +m
     sleep "${QUEUE_SECONDS:-0}"
     echo RUNNING > job$number.state
-    (sleep "${WALL_SECONDS:-280}"; echo TIMEOUT > job$number.state; kill -KILL 0) &
+    (sleep 280; kill -KILL 0) &
     bash job$number.sh
     echo FAILED > job$number.state
     kill -KILL 0
@@ -108,6 +108,10 @@ class StandInQueue:
 
     def states(self):
         return [file.read_text().strip() for file in sorted(self.home.glob("job*.state"))]
+
+    def reach_wall_time(self, number):
+        os.killpg(int((self.home / f"job{number}.pid").read_text()), signal.SIGKILL)
+        (self.home / f"job{number}.state").write_text("TIMEOUT")
 
     def close(self):
         numbers = [file.stem.removeprefix("job") for file in self.home.glob("job*.state")]

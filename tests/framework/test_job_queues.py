@@ -5,6 +5,7 @@ import os
 import shutil
 import socket
 import subprocess
+import time
 from contextlib import ExitStack, closing
 from pathlib import Path
 
@@ -22,6 +23,7 @@ from tests.framework.helpers import (
     add_method,
     assert_same_stores,
     finish,
+    logged_calls,
     start,
     wait_until,
 )
@@ -154,23 +156,31 @@ def queue(tmp_path_factory, monkeypatch):
 @pytest.mark.slow
 @pytest.mark.parametrize("listing", ["", "none"])
 def test_a_job_of_two_cores_is_replaced_after_its_wall_time(listing, queue, run, monkeypatch):
-    run("out=serial", "replications=80")
-    monkeypatch.setattr(jobs, "_SECONDS_TO_REJOIN", 4)
-    for name, value in {"WALL_SECONDS": "14", "CALL_SECONDS": "0.1", "NO_LISTING": listing}.items():
-        monkeypatch.setenv(name, value)
-    finished = run(*queue.keys, "cluster.cores=2", "replications=80")
+    run("out=serial")
+    monkeypatch.setenv("CALL_LOG", str(Path("calls.log").absolute()))
+    monkeypatch.setenv("CALL_SECONDS", "0.1")
+    monkeypatch.setenv("NO_LISTING", listing)
+    driver = start("run", "study.yaml", *queue.keys, "cluster.cores=2")
+    wait_until(lambda: len(set(logged_calls())) == 2 and len(logged_calls()) > 40)
+    queue.reach_wall_time(1)
+    finished = finish(driver)
+    assert finished.status == 0, finished.err
     assert "child processes" not in finished.err
-    assert queue.states()[0] == "TIMEOUT"
-    assert not {"PENDING", "RUNNING"} & set(queue.states())
+    assert queue.states() == ["TIMEOUT", "CANCELLED"]
     assert_same_stores(STORE, "serial/study.zarr")
     assert not list(Path().glob(".mcsim*"))
 
 
 @pytest.mark.slow
-def test_a_wall_time_in_which_nothing_finishes_is_named(queue, cli, monkeypatch):
-    monkeypatch.setenv("WALL_SECONDS", "9")
+def test_a_wall_time_in_which_nothing_finishes_is_named(queue, monkeypatch):
+    monkeypatch.setenv("CALL_LOG", str(Path("calls.log").absolute()))
     monkeypatch.setenv("CALL_SECONDS", "100")
-    finished = cli("run", "study.yaml", *queue.keys)
+    driver = start("run", "study.yaml", *queue.keys)
+    for job in (1, 2, 3):
+        wait_until(lambda job=job: len(logged_calls()) == job)
+        time.sleep(3)  # for the driver to see the worker
+        queue.reach_wall_time(job)
+    finished = finish(driver)
     assert finished.status == 1
     assert "ended as TIMEOUT; a job needs a cluster.walltime" in finished.err
     assert queue.states() == ["TIMEOUT"] * 3
