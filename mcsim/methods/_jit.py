@@ -17,8 +17,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Enough freedom to vectorise sums. NaN and infinity keep their meaning, unlike fastmath=True.
 _REORDER = {"reassoc", "contract", "nsz", "arcp"}
 
-# The hints below use parts of numba that it does not promise to keep. They change no result, so
-# a release that they have not been tried on gets plain kernels, which are slower.
+# Lean kernels and `few` use parts of numba that it does not promise to keep. They change no result,
+# so a release that they have not been tried on gets plain kernels, which are slower.
 _NEWEST_TRIED = (0, 68)
 _TAKES_HINTS = tuple(numba.version_info.short) <= _NEWEST_TRIED
 
@@ -44,7 +44,6 @@ def kernel(function: Any = None, /, *, reorder: bool = False, inline: bool = Fal
             error_model="numpy",
             fastmath=_REORDER if reorder else False,
             forceinline=inline,
-            no_cfunc_wrapper=True,
         )(plain)
         if is_jitted(compiled):
             _cache_on_disk(compiled, plain.__module__)
@@ -58,17 +57,17 @@ def lean_kernel(function: Function) -> Function:
 
     It suits code that passes many small arrays around, millions of times.
     """
-    return _with_hints(kernel(function), _nrt=False)
+    return _without_reference_counts(kernel(function))
 
 
 def lean_helper(function: Function) -> Function:
-    """A lean kernel that is inlined into other kernels. Python must never call it."""
-    return _with_hints(kernel(inline=True)(function), _nrt=False, no_cpython_wrapper=True)
+    """A lean kernel that is inlined into other kernels."""
+    return _without_reference_counts(kernel(inline=True)(function))
 
 
-def _with_hints(compiled: Function, **options: bool) -> Function:
+def _without_reference_counts(compiled: Function) -> Function:
     if _TAKES_HINTS and is_jitted(compiled):
-        cast(Any, compiled).targetoptions.update(options)
+        cast(Any, compiled).targetoptions["_nrt"] = False
     return compiled
 
 
