@@ -1,5 +1,6 @@
 """The driver: it feeds tasks of a second or two to an executor, and yields their results."""
 
+import time
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from typing import TYPE_CHECKING, Any, Protocol
@@ -22,9 +23,11 @@ if TYPE_CHECKING:
 # shrink towards the end of a run, so that no worker waits long for the last one.
 _LONGEST_TASK = 2.0
 _SHORTEST_TASK = 0.1
-# On a larger cluster both grow, so that the driver has no more tasks than this to handle a second.
+# On a larger cluster both grow, so that the driver has no more tasks than this to handle a second,
+# nor more than it can store. Its time to store one counts up to a limit, as it grows with the task.
 _USUAL_TASK_RATE = 25
 _HIGHEST_TASK_RATE = 125
+_LONGEST_STORING = 0.1
 # A task whose cost was underestimated returns what it has after this multiple of its duration.
 _OVERRUN = 1.5
 # A job is worth its place in a queue if there is this much work for each of its workers.
@@ -129,18 +132,21 @@ def _execute(
     executor: Executor, backlog: Backlog, observer: Observer
 ) -> Iterator[tuple[Block, BlockResult]]:
     """Run every replication of the backlog once, a bounded number of tasks at a time."""
-    in_flight = _feed(executor, backlog, 0)
+    storing = 0.0  # a running mean of the seconds that the caller spends on a task's results
+    in_flight = _feed(executor, backlog, 0, storing)
     while in_flight:
         ended = executor.collect(backlog.threads_worth(_SECONDS_WORTH_A_WORKER))
         for task, results in ended:
             backlog.settle(task, results)
         # Workers get more before the results are stored, which may take a while.
-        in_flight = _feed(executor, backlog, in_flight - len(ended))
+        in_flight = _feed(executor, backlog, in_flight - len(ended), storing)
         done = 0
         for task, results in ended:
+            started = time.perf_counter()
             for block, result in zip(task, results, strict=False):
                 done += result.stop - block.start
                 yield block, result
+            storing += (min(time.perf_counter() - started, _LONGEST_STORING) - storing) / 20
         seconds_left = backlog.seconds_left
         if seconds_left is None or not executor.threads:
             observer.advance(done, None)
@@ -148,9 +154,9 @@ def _execute(
             observer.advance(done, seconds_left / executor.threads)
 
 
-def _feed(executor: Executor, backlog: Backlog, in_flight: int) -> int:
+def _feed(executor: Executor, backlog: Backlog, in_flight: int, storing: float) -> int:
     """Fill the executor's window, and return how many tasks are then in flight."""
-    seconds = _task_seconds(executor, backlog)
+    seconds = _task_seconds(executor, backlog, storing)
     tasks: list[Task] = []
     while backlog and in_flight + len(tasks) < executor.window:
         tasks.append(backlog.take(seconds))
@@ -159,12 +165,13 @@ def _feed(executor: Executor, backlog: Backlog, in_flight: int) -> int:
     return in_flight + len(tasks)
 
 
-def _task_seconds(executor: Executor, backlog: Backlog) -> float:
+def _task_seconds(executor: Executor, backlog: Backlog, storing: float) -> float:
     threads = max(1, executor.threads)
     left = backlog.seconds_left or 0.0
-    shortest = max(_SHORTEST_TASK, min(threads / _HIGHEST_TASK_RATE, left / threads))
+    affordable = threads * (1 / _HIGHEST_TASK_RATE + storing)
+    shortest = max(_SHORTEST_TASK, min(affordable, left / threads))
     longest = max(_LONGEST_TASK, threads / _USUAL_TASK_RATE)
-    return min(longest, max(shortest, left / (2 * executor.window)))
+    return max(shortest, min(longest, left / (2 * executor.window)))
 
 
 class SerialExecutor:
