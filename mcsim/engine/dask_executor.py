@@ -45,7 +45,7 @@ class _Attempt:
     """One sending of an errand: to any worker, or to one of `allowed`."""
 
     errand: _Errand
-    future: Future[Any]
+    future: "Future[Any]"  # older releases of Dask have no type argument
     fetch: futures.Future[bytes | BaseException]
     allowed: Sequence[str] | None
 
@@ -222,7 +222,7 @@ class DaskExecutor:
             )
 
 
-async def _fetch(client: Client, future: Future[Any]) -> bytes | BaseException:
+async def _fetch(client: Client, future: "Future[Any]") -> bytes | BaseException:
     """A task's result, or its error.
 
     `Client.gather` merges requests, so that one frozen worker would hold up every other's results.

@@ -165,6 +165,9 @@ class Supervisor:
                 self.compiling.add(report["compiling"])
             else:
                 self.health.hear(report)
+                # Paused between two tasks, so by memory that the study keeps.
+                if "running" in report and not report["running"] and not report["stuck"]:
+                    self._isolate("A worker is short of memory")
 
     def _isolate(self, reason: str) -> None:
         if not self.isolates:
@@ -180,8 +183,6 @@ class Supervisor:
             self._say(f"The worker {address} {worker.trouble()}.", about=address)
             if worker.is_frozen or not worker.is_paused:
                 useless.add(str(worker.entry["name"]))
-            else:
-                self._isolate("Memory is short")
         self.supply.replace(useless)
 
     def _stop_if_hopeless(self, elapsed: float) -> None:
