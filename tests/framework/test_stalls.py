@@ -143,8 +143,9 @@ def test_the_only_worker_freezes_or_vanishes(act, reason, cluster, cli, run, fol
 
 
 @pytest.mark.slow
-def test_a_long_replication_that_holds_the_gil_is_no_stall(cluster, run, folder):
-    add_method(ONCE.format(folder=folder, act="ctypes.PyDLL(None).sleep(20)"))
+def test_a_long_replication_that_holds_the_gil_is_no_stall(cluster, run, folder, monkeypatch):
+    monkeypatch.setattr(health, "_SILENT_SECONDS", 18)  # the witness has to import Dask
+    add_method(ONCE.format(folder=folder, act="ctypes.PyDLL(None).sleep(28)"))
     cluster.add_worker(CALL_LOG=str(folder / "calls.log"))
     assert "The worker" not in run(*cluster.keys, *SMALL).err
     assert len(logged_calls()) == 40
