@@ -40,10 +40,7 @@ def _run(arguments: Sequence[str] | None) -> int:
         _complain(f"mcsim: {error}")
         return MISTAKE if isinstance(error, InputError) else FAILURE
     except KeyboardInterrupt:
-        _complain(
-            "\nmcsim: interrupted. What was stored is safe; to resume, run the same command "
-            "again, without any overwrite."
-        )
+        _complain("\nmcsim: interrupted. What was stored is safe, and the same command resumes.")
         return FAILURE
     except BrokenPipeError:  # the reader, such as head, has seen enough
         return FAILURE

@@ -9,7 +9,7 @@ from numbers import Real
 from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin
 
-from mcsim.config import is_number, like, read_value
+from mcsim.config import like, read_value
 from mcsim.errors import InputError, unknown
 
 _SWITCHES = {"true": True, "false": False}

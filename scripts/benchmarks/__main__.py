@@ -10,7 +10,17 @@ from mcsim.catalogue import paper_files
 from mcsim.errors import McsimWarning, unknown
 from mcsim.provenance import imported_versions
 
-SECTIONS = ("replication", "workers", "start", "engine", "scale", *paper_files())
+SECTIONS = (
+    "replication",
+    "workers",
+    "start",
+    "engine",
+    "scale",
+    "busy_share",
+    "answers",
+    "reading",
+    *paper_files(),
+)
 
 
 def main(sections: list[str]) -> None:

@@ -47,7 +47,7 @@ def measurements() -> Iterator[Measurement]:
 
 def _test(sample: dict[str, Any], **options: Any) -> None:
     data = {name: sample[name] for name in ("moments", "x", "z", "z0")}
-    moment_inequality_test(**data | options, draws=_DRAWS, rng=1)
+    moment_inequality_test(**data | {"simulation": "gaussian"} | options, draws=_DRAWS, rng=1)
 
 
 def _test_at(n: int, **options: Any) -> None:

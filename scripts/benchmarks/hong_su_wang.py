@@ -39,7 +39,7 @@ def _against_plain(what: str, fast: float, slow: float) -> Iterator[Measurement]
 def _mdd_times() -> tuple[float, float]:
     rng = np.random.default_rng(1)
     y, x, z = dgp.design1(rng, n=500).values()
-    fast = cpu_seconds(lambda: mdd_test(y, x, z, **_SLOPE_NULL, slope=0, rng=1))
+    fast = cpu_seconds(lambda: mdd_test(y, x, z, **_SLOPE_NULL, slope=0, bound=15, rng=1))
     sieve = plain.Sieve((-1, 1), [-1, -1, -1, 0, 1, 1, 1])
     problem = (
         plain.Criterion(y, x, z, 1, sieve),
@@ -56,7 +56,9 @@ def _mdd_times() -> tuple[float, float]:
 def _bierens_times() -> tuple[float, float]:
     rng = np.random.default_rng(1)
     y, x, z = (values.ravel() for values in dgp.engel(rng, n=3811).values())
-    fast = cpu_seconds(lambda: bierens_test(y, x, z, support=(7, 14), knots=[9.9, 10.5], rng=1))
+    fast = cpu_seconds(
+        lambda: bierens_test(y, x, z, support=(7, 14), knots=[9.9, 10.5], bound=15, rng=1)
+    )
     sieve = plain.Sieve((7, 14), [7, 7, 7, 9.9, 10.5, 14, 14, 14])
     multipliers = draw_multipliers(rng, "two_point", _PLAIN_DRAWS, y.size)
     problem: tuple[Any, ...] = (y, x, z, sieve, 15, [], y.size ** (1 / 3))
@@ -68,7 +70,7 @@ def _whole_test(few_draws: partial[Any]) -> float:
 
 
 def _linearity(n: int) -> None:
-    mdd_test(**dgp.design3(np.random.default_rng(1), n=n), form="linear", rng=1)
+    mdd_test(**dgp.design3(np.random.default_rng(1), n=n), form="linear", bound=15, rng=1)
 
 
 def _tables(replications: int) -> float:

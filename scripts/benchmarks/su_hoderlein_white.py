@@ -61,7 +61,7 @@ def _test(n: int, periods: int, d: int) -> None:
     rng = np.random.default_rng(1)
     x = rng.standard_normal((n, periods, d))
     y = x.sum(axis=2) + rng.random((n, 1)) + rng.standard_normal((n, periods))
-    monotonicity_test(y, x, draws=500, rng=rng)
+    monotonicity_test(y, x, resample="cells", draws=500, rng=rng)
 
 
 def _fixed_t_test(n: int) -> None:
