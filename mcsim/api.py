@@ -68,8 +68,13 @@ def run(study: StudySource, *overrides: str, client: Any = None, **keys: Any) ->
     return join(rejections.with_rejections(results))
 
 
-def load(path: PathLike) -> xr.Dataset:
+def load(path: PathLike, *, outputs: Sequence[str] | None = None) -> xr.Dataset:
     """Read a store, finished or not, checking every chunk and running no code from it.
+
+    Parameters
+    ----------
+    outputs
+        Only these, for a store that is too large to read whole.
 
     Returns
     -------
@@ -80,7 +85,10 @@ def load(path: PathLike) -> xr.Dataset:
         method's alone. Select a method with ``.sel({"method": name})``, since xarray keeps the
         keyword ``method=`` for itself.
     """
-    return join(rejections.with_rejections(Results.open(Path(path))))
+    results = Results.open(Path(path))
+    if outputs is not None:
+        results = results.with_only(as_list(outputs))
+    return join(rejections.with_rejections(results))
 
 
 def reproduce(*words: str, client: Any = None, **keys: Any) -> dict[str, pd.DataFrame]:

@@ -1,7 +1,7 @@
 """Which element of each array goes with which, for one measure in one cell."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -22,12 +22,15 @@ class Alignment:
         By output that is an array, its element for each of the leader's.
     truths
         A truth that is no output, for each of the leader's elements.
+    remarks
+        What was assumed, or left out, in pairing the truth.
     """
 
     leader: Vector | None
     elements: list[Element]
     counterparts: Mapping[str, Mapping[Element, Element]]
     truths: Mapping[Element, float]
+    remarks: Sequence[str] = ()
 
 
 def align(results: MethodResults, outputs: Iterable[str], cell: Cell, truth: Any) -> Alignment:
@@ -64,6 +67,16 @@ def align(results: MethodResults, outputs: Iterable[str], cell: Cell, truth: Any
         labels = ", ".join(map(element_name, leader.elements[:20]))
         raise InputError(f"the truth has none of the labels of {leader.name}, which are {labels}")
     elements = [element for element in elements if element in of_truth]
-    return Alignment(
-        leader, elements, counterparts, {own: truths[of_truth[own]] for own in elements}
-    )
+    own_truths = {own: truths[of_truth[own]] for own in elements}
+    remarks = []
+    if truth_vector.is_labelled:
+        known = results.labels_of_any_method(name)
+        unmatched = [label for label in map(element_name, truths) if label not in known]
+        if unmatched and leader.is_labelled:
+            remarks.append(f"No method has the truth's {', '.join(unmatched)}.")
+        elif not leader.is_labelled and any(
+            element_name(own) != element_name(of_truth[own]) for own in elements
+        ):
+            order = ", ".join(map(element_name, truths))
+            remarks.append(f"{leader.name} has no labels, and is taken to be in the order {order}.")
+    return Alignment(leader, elements, counterparts, own_truths, remarks)

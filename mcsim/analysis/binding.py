@@ -101,7 +101,7 @@ class Binding:
             self._of_function = named_parameters(measure.function)
             if "of" in self._outputs:  # it stands in for the estimate, whose shape may differ
                 self._outputs.pop("estimate", None)
-        self._warn_of_doubts(presentation)
+        self._remarks = self._assumptions(presentation)
 
     @property
     def has_elements(self) -> bool:
@@ -148,6 +148,7 @@ class Binding:
                 tallies["infinite"] = ~_in_all(~np.isinf(arrays[name])) | tallies.get(
                     "infinite", False
                 )
+        remarks = list(self._remarks)
         constants = dict(self._constants)
         for name, key in self._keys.items():
             constants[name] = self.results.parameter(key, cell)
@@ -155,6 +156,7 @@ class Binding:
             constants["level"] = self.level_in(cell, level)
         if "truth" in constants:
             alignment = self.alignment(cell)
+            remarks += alignment.remarks
             constants["truth"] = alignment.truths.get(element, np.nan)
             if self._is_whole and alignment.leader is not None:
                 del constants["truth"]
@@ -163,7 +165,7 @@ class Binding:
                     np.broadcast_to(truths, (len(begun), len(truths))), alignment
                 )
 
-        arguments = Arguments(arrays, constants, begun, usable, tallies=tallies)
+        arguments = Arguments(arrays, constants, begun, usable, tallies=tallies, remarks=remarks)
         if self.measure.first_step is not None:
             arguments = self._after_first_step(arguments)
         valid = usable
@@ -226,18 +228,20 @@ class Binding:
                 return self.results.parameter(key, cell)
         return truth
 
-    def _warn_of_doubts(self, presentation: Presentation) -> None:
+    def _assumptions(self, presentation: Presentation) -> list[str]:
         """Joined results carry the description of the first study alone."""
         assumed = [key for key in self._keys.values() if not self.results.is_swept(key)]
         if "truth" in self._constants and "truth" not in self.measure.options:
             assumed.append("truth")
-        if assumed and presentation.doubts:
+        if not assumed or not (presentation.is_joined or presentation.doubts):
+            return []
+        remark = f"Only the first of the joined studies is known, so its {assumed[0]} is assumed."
+        if presentation.doubts:
+            along = ", ".join(presentation.doubts)
             warnings.warn(
-                f"The results were joined or relabelled along {', '.join(presentation.doubts)}. "
-                f"Only the first study is known, so its {assumed[0]} is assumed for all of them.",
-                McsimWarning,
-                stacklevel=2,
+                f"{remark} They may well differ along {along}.", McsimWarning, stacklevel=2
             )
+        return [remark]
 
     def _after_first_step(self, arguments: Arguments) -> Arguments:
         usable = arguments.valid
@@ -266,7 +270,7 @@ class Binding:
             constants={name: each for name, each in arguments.constants.items() if name in taken},
             derived=[widened(values, np.nan) for values in found.arrays],
             tallies=tallies,
-            remarks=found.remarks,
+            remarks=[*arguments.remarks, *found.remarks],
         )
 
     def _bind(self, name: str, option: Any, parameter: inspect.Parameter) -> None:

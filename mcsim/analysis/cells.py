@@ -5,11 +5,12 @@ from itertools import compress, product
 from typing import Any, TypeAlias
 
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
 
 from mcsim.analysis.conditions import OUTPUT_PREFIX, holds
 from mcsim.analysis.pairing import Element as Element
-from mcsim.analysis.pairing import Vector
+from mcsim.analysis.pairing import Vector, element_name
 from mcsim.analysis.results import Results, layout_of, output_names
 from mcsim.config import (
     Label,
@@ -25,8 +26,11 @@ from mcsim.elements import Elements
 from mcsim.errors import InputError, unknown
 from mcsim.experiment import Grid
 from mcsim.outcome import PENDING
+from mcsim.store import ON_DEMAND
 
 Cell: TypeAlias = Mapping[str, Label]
+
+_LARGEST_SCENARIO = 256 << 20
 
 
 class MethodResults:
@@ -47,7 +51,11 @@ class MethodResults:
         self._others = [each for name, each in results.datasets.items() if name != method]
         self._vectors: dict[Any, Vector | None] = {}
         self._dataset = results.datasets[method]
-        self._arrays = {name: array.to_numpy() for name, array in self._dataset.data_vars.items()}
+        self._arrays = {}
+        for output, array in self._dataset.data_vars.items():
+            if ON_DEMAND not in array.attrs:
+                self._arrays[output] = array.to_numpy()
+        self._last_read: dict[str, dict[tuple[int, ...], NDArray[Any]]] = {}
         self._elements: dict[str, dict[Element, Element]] = {}
         self.outputs = output_names(self._dataset)
 
@@ -74,6 +82,19 @@ class MethodResults:
         for labels in compress(product(*self.labels.values()), begun):
             yield dict(zip(self.labels, labels, strict=True))
 
+    def scenarios(self, conditions: Mapping[str, Any]) -> Iterator[xr.Dataset]:
+        """The dataset in parts that fit in memory, if some cell of theirs meets the conditions."""
+        if all(name in self._arrays for name in self.outputs):
+            yield self._dataset
+            return
+        dims = [axis.name for axis in self._grid.scenario_axes]
+        wanted = [cell for cell in self.begun_cells() if self.meets(cell, conditions)]
+        for labels in dict.fromkeys(tuple(cell[dim] for dim in dims) for cell in wanted):
+            places = [self._places[dim][label] for dim, label in zip(dims, labels, strict=True)]
+            yield self._dataset.isel(
+                {dim: slice(at, at + 1) for dim, at in zip(dims, places, strict=True)}
+            )
+
     def has(self, cell: Cell) -> bool:
         """Whether the method has a cell with these labels."""
         return all(cell.get(dim) in places for dim, places in self._places.items())
@@ -81,7 +102,25 @@ class MethodResults:
     def values(self, name: str, cell: Cell) -> NDArray[Any]:
         """A variable in a cell; shape (replications, ...)."""
         index = tuple(places[cell[dim]] for dim, places in self._places.items())
-        return self._arrays[name][index]  # type: ignore[no-any-return]
+        if name in self._arrays:
+            return self._arrays[name][index]  # type: ignore[no-any-return]
+        return self._read(name, index)
+
+    def _read(self, name: str, index: tuple[int, ...]) -> NDArray[Any]:
+        """A cell of a large output. Its scenario is read with it, since chunks hold all of that."""
+        variable = self._dataset.variables[name]
+        cut = len(self._grid.scenario_axes)
+        if variable.nbytes / self._grid.scenarios > _LARGEST_SCENARIO:
+            cut = len(index)
+        kept = self._last_read.setdefault(name, {})
+        # A measure may go back and forth between a cell and its null cell.
+        part = kept.pop(index[:cut], None)
+        if part is None:
+            if len(kept) > 1:
+                del kept[next(iter(kept))]
+            part = variable[index[:cut]].to_numpy()
+        kept[index[:cut]] = part
+        return np.asarray(part[index[cut:]])
 
     def elements(self, name: str) -> dict[Element, Element]:
         """Each element of an output, and its position, which differ after a selection."""
@@ -129,6 +168,16 @@ class MethodResults:
             if theirs and theirs != own and set(theirs) == set(own):
                 return True
         return False
+
+    def labels_of_any_method(self, name: str) -> set[str]:
+        """Every element, as text, that some method's output of this name has in some cell."""
+        names: set[str] = set()
+        for dataset in (self._dataset, *self._others):
+            if name in dataset:
+                layout = layout_of(dataset, name)
+                axes = map(layout.along, range(len(layout.shape)))
+                names.update(map(element_name, product(*axes)))
+        return names
 
     def _used(
         self, name: str, cell: Cell, axes: list[list[Any]], layout: Elements

@@ -127,6 +127,14 @@ def results_from_frame(
         names.append(truth)
     elif isinstance(truth, str) and truth not in names:
         raise unknown("column of numbers", truth, [*names, *factors], "truth")
+    if STATUS in frame:
+        frame[names] = (
+            frame[names].astype(float).mask(frame[STATUS].isin(["failed", "pending"]), axis=0)
+        )
+    for factor in factors:
+        if pd.api.types.is_float_dtype(frame[factor]):  # values within rounding are one cell
+            spelled = frame[factor].map("{:.13g}".format)
+            frame[factor] = frame[factor].groupby(spelled).transform("first")
     frame[_REPLICATION], numbers = _replication_places(frame, factors)
 
     parts = dict(iter(frame.groupby(_METHOD, sort=False)))
@@ -254,7 +262,9 @@ def _dataset(
         array = np.full(shape, np.nan)
         array[index] = values
         is_scalar = not has_elements or np.array_equal(array[index], values, equal_nan=True)
-        if is_scalar and not (has_elements and name == "estimate"):
+        if is_scalar and not (
+            has_elements and (name == "estimate" or part[_ELEMENT].nunique() == 1)
+        ):
             variables[name] = xr.Variable(dims, array)
             continue
         own = part[_ELEMENT].notna().to_numpy() & ~np.isnan(values)
@@ -272,7 +282,9 @@ def _dataset(
     status = np.full(shape, PENDING, dtype=np.int8)
     status[index] = DONE
     if STATUS in part and part[STATUS].isin(STATUS_NAMES).all():
-        status[index] = part[STATUS].astype(str).map(STATUS_NAMES.index)
+        codes = part[STATUS].astype(str).map(STATUS_NAMES.index).to_numpy()
+        for code in (PENDING, FAILED, DONE, WARNED):  # it is done if any of its elements is
+            status[tuple(each[codes == code] for each in index)] = code
     elif STATUS in part:
         raise InputError("the column status must hold done, warned or failed; else rename it")
     variables[STATUS] = xr.Variable(dims, status)

@@ -23,7 +23,7 @@ _FILL = {STATUS: PENDING, "rejection_frequency_count": 0} | dict.fromkeys(MESSAG
 def join(results: Results) -> xr.Dataset:
     """All methods in one dataset."""
     methods = list(results.datasets)
-    parts = list(results.datasets.values())
+    parts = [dataset.compute() for dataset in results.datasets.values()]
     if len(parts) == 1:  # needs no copy
         joined = parts[0].expand_dims(method=methods).drop_attrs()
     else:

@@ -57,8 +57,9 @@ class Presentation:
         None stands for a user's function that was not imported, since it was named by a store.
     record
         All the study's keys as JSON holds them. It is only kept, so that it can be read again.
-    doubts
-        The dimensions along which results of unknown studies have been joined to this one's.
+    is_joined, doubts
+        Whether xarray has joined other results to this study's, and the dimensions along which
+        those are not even known to be values of a parameter.
     """
 
     name: str
@@ -70,6 +71,7 @@ class Presentation:
     plots: Mapping[str, PlotSpec]
     labels: Labels
     record: Mapping[str, Any]
+    is_joined: bool = False
     doubts: Sequence[str] = ()
 
     @classmethod

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from mcsim.analysis.cells import MethodResults
 from mcsim.analysis.results import Results
 from mcsim.config import label_text
 from mcsim.elements import is_absent
@@ -37,14 +38,17 @@ class Problem:
     example: str
 
 
-def find_problems(results: Results) -> list[Problem]:
-    """Errors, warnings and bad outputs; messages that are equal but for numbers count as one."""
+def find_problems(results: Results, where: Mapping[str, Any] | None = None) -> list[Problem]:
+    """Errors, warnings and bad outputs; messages that are equal but for numbers count as one.
+
+    Outputs that are too large to read whole are looked at only in the cells under `where`.
+    """
     found: list[Problem] = []
     for kind, code in (("error", FAILED), ("warning", WARNED)):
         for method, dataset in results.datasets.items():
             found.extend(_messages(method, dataset, kind, code))
-    for method, dataset in results.datasets.items():
-        found.extend(_bad_outputs(method, dataset))
+    for method in results.datasets:
+        found.extend(_bad_outputs(method, MethodResults(results, method).scenarios(where or {})))
     return found
 
 
@@ -69,15 +73,23 @@ def _messages(method: str, dataset: xr.Dataset, kind: str, code: int) -> Iterato
         yield Problem(method, kind, message, count, out_of, _describe_place(status, place))
 
 
-def _bad_outputs(method: str, dataset: xr.Dataset) -> Iterator[Problem]:
+def _bad_outputs(method: str, parts: Iterable[xr.Dataset]) -> Iterator[Problem]:
     """Values that no error or warning announced, but that change what the measures rest on."""
-    status = dataset["status"]
-    done = succeeded(status.to_numpy())
-    for message, flags in _faults(dataset):
-        found = flags.reshape(*done.shape, -1).any(axis=-1) & done
-        if found.any():
-            first = _describe_place(status, np.unravel_index(found.argmax(), found.shape))
-            yield Problem(method, "output", message, int(found.sum()), int(done.sum()), first)
+    counts: Counter[str] = Counter()
+    first: dict[str, str] = {}
+    out_of = 0
+    for dataset in parts:
+        status = dataset["status"]
+        done = succeeded(status.to_numpy())
+        out_of += int(done.sum())
+        for message, flags in _faults(dataset):
+            found = flags.reshape(*done.shape, -1).any(axis=-1) & done
+            if found.any():
+                counts[message] += int(found.sum())
+                place = np.unravel_index(found.argmax(), found.shape)
+                first.setdefault(message, _describe_place(status, place))
+    for message, count in counts.items():
+        yield Problem(method, "output", message, count, out_of, first[message])
 
 
 def _faults(dataset: xr.Dataset) -> Iterator[tuple[str, NDArray[np.bool_]]]:
@@ -85,7 +97,10 @@ def _faults(dataset: xr.Dataset) -> Iterator[tuple[str, NDArray[np.bool_]]]:
         if name not in dataset.data_vars:
             continue
         values = dataset[name].to_numpy()
-        yield f"{name} is NaN, so measures leave the replication out", _is_missing(dataset, name)
+        yield (
+            f"{name} is NaN, so measures leave the replication out",
+            _is_missing(values, dataset["status"].shape),
+        )
         if name == "pvalue":
             yield "pvalue lies outside [0, 1]", (values < 0) | (values > 1)
         if name in ("estimate", "se"):
@@ -97,10 +112,12 @@ def _faults(dataset: xr.Dataset) -> Iterator[tuple[str, NDArray[np.bool_]]]:
             yield message, np.isnan(lower) != np.isnan(upper)
 
 
-def _is_missing(dataset: xr.Dataset, name: str) -> NDArray[np.bool_]:
+def _is_missing(values: NDArray[np.float64], shape: tuple[int, ...]) -> NDArray[np.bool_]:
     """Where an output is NaN, other than an element that the method did not have in that call."""
-    values = dataset[name].to_numpy().reshape(*dataset["status"].shape, -1)
+    values = values.reshape(*shape, -1)
     missing = np.isnan(values)
+    if values.shape[-1] == 1:
+        return missing
     return np.asarray(missing.all(axis=-1) | (missing & ~is_absent(values)).any(axis=-1))
 
 

@@ -1,13 +1,14 @@
 """A study's results in memory: every replication's outputs, as an xarray dataset per method."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
 import xarray as xr
 
 from mcsim.analysis.presentation import Presentation
+from mcsim.config import checks
 from mcsim.elements import Elements, unlabelled
 from mcsim.experiment import Experiment, grids_of
 from mcsim.store import LAYOUT, MESSAGES, STATUS, coordinates, read_whole
@@ -37,6 +38,17 @@ class Results:
         for method, grid in grids_of(experiment).items():
             datasets[method] = xr.Dataset(coords=coordinates(grid))
         return cls(experiment, presentation, datasets)
+
+    def with_only(self, outputs: Sequence[str]) -> Self:
+        """The results less all other outputs."""
+        known = [name for dataset in self.datasets.values() for name in output_names(dataset)]
+        checks.known_keys(outputs, known, "outputs")
+        datasets = {}
+        for method, dataset in self.datasets.items():
+            # A p-value is not to be read without the level above which it is only a bound.
+            others = set(output_names(dataset)).difference(outputs, ["pvalue_cut"])
+            datasets[method] = dataset.drop_vars(others)
+        return replace(self, datasets=datasets)
 
 
 def output_names(dataset: xr.Dataset) -> list[str]:

@@ -47,7 +47,12 @@ def split(joined: xr.Dataset) -> Results:
         grid = Grid(experiment, method)
         datasets[method] = _own_part(part, grid, factors, layouts.get(method, {}), layouts)
         _check_counted_once(method, datasets[method])
-    return Results(experiment, replace(presentation, doubts=doubts), datasets)
+    has_more = (
+        any(axis not in study.axes for axis in experiment.axes)
+        or not parts.keys() <= study.methods.keys()
+    )
+    is_joined = has_more and bool(study.methods)
+    return Results(experiment, replace(presentation, is_joined=is_joined, doubts=doubts), datasets)
 
 
 def _described(joined: xr.Dataset) -> tuple[Experiment, Presentation, dict[str, Any]]:

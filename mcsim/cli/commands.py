@@ -70,7 +70,7 @@ def run(arguments: Namespace) -> None:
 
 def show(arguments: Namespace) -> None:
     """Show measures from a store, finished or not, without simulating."""
-    from mcsim.analysis import Results
+    from mcsim.analysis import Results, read_where
     from mcsim.report import Progress, render_tables
     from mcsim.store import Manifest
     from mcsim.workflow.cautions import store_cautions
@@ -102,7 +102,7 @@ def show(arguments: Namespace) -> None:
             f"Left out: {', '.join(own)}. Opening a store runs no code of yours; mcsim run shows "
             "your own measures in any --format, computing nothing again."
         )
-    report_problems(results, progress)
+    report_problems(results, progress, read_where(arguments.where))
     for caution in store_cautions(Manifest.read(Path(arguments.store))):
         progress.warn(caution)
 

@@ -6,7 +6,7 @@ meaning to `mcsim.experiment` and `mcsim.study`.
 
 from mcsim.config import checks
 from mcsim.config.groups import compose_study, expand_name, groups_in
-from mcsim.config.input_files import SCRATCH_PREFIX, InputFile, read_input_file
+from mcsim.config.input_files import InputFile, read_input_file
 from mcsim.config.interpolation import interpolate
 from mcsim.config.keys import (
     ARGUMENTS,
@@ -30,6 +30,7 @@ from mcsim.config.keys import (
     value_at,
     with_value_at,
 )
+from mcsim.config.libraries import top_level_names
 from mcsim.config.links import follow_links, link_to, linked_key, links_in
 from mcsim.config.objects import (
     GENERATORS,
@@ -60,15 +61,14 @@ from mcsim.config.source import (
     text_digest,
 )
 from mcsim.config.user_code import (
+    READ_ON_IMPORT,
     SourceLoader,
     forget_modules,
     import_target,
     importing_from,
-    is_library_file,
     is_user_module,
     is_users,
     loaded_source,
-    top_level_names,
     top_package,
     user_files,
     user_modules,
@@ -92,6 +92,7 @@ from mcsim.config.values import (
     stand_ins,
     unwrap,
 )
+from mcsim.config.watching import SCRATCH_PREFIX, files_read
 from mcsim.config.yaml_text import decode_text, read_yaml
 
 __all__ = [
@@ -102,6 +103,7 @@ __all__ = [
     "GENERATORS",
     "METHODS",
     "PARTIAL",
+    "READ_ON_IMPORT",
     "RECURSIVE",
     "RUN_KEYS",
     "SCRATCH_PREFIX",
@@ -130,6 +132,7 @@ __all__ = [
     "decode_text",
     "dimension_name",
     "expand_name",
+    "files_read",
     "follow_links",
     "forget_modules",
     "function_digest",
@@ -141,7 +144,6 @@ __all__ = [
     "importing_from",
     "interpolate",
     "is_design",
-    "is_library_file",
     "is_number",
     "is_opaque",
     "is_recipe",

@@ -16,10 +16,8 @@ from typing import Any
 from mcsim.config.objects import stand_in
 from mcsim.config.source import short_hash
 from mcsim.config.values import Known
+from mcsim.config.watching import SCRATCH_PREFIX
 from mcsim.errors import InputError
-
-SCRATCH_PREFIX = "mcsim-copies-"
-"""Starts the name of each temporary folder that holds a copy of a user's file."""
 
 _FILE = re.compile(r"\$\{\s*file:(.+)\}")
 _LARGEST = 100 << 20

@@ -6,31 +6,35 @@ and mcsim. Those are the modules that travel to workers, and whose edits a store
 
 import importlib
 import sys
-import sysconfig
 import traceback
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from functools import cache, reduce
+from functools import reduce
 from importlib.machinery import FileFinder, ModuleSpec, PathFinder, SourceFileLoader
 from importlib.util import find_spec
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
+from mcsim.config.libraries import is_user_file
+from mcsim.config.watching import files_read
 from mcsim.errors import InputError, unknown
 
 SOURCE = "__mcsim_source__"
+READ_ON_IMPORT = "__mcsim_read__"
 
 
 class SourceLoader(SourceFileLoader):
-    """Runs a module's source and keeps it, without reading or writing bytecode.
+    """Runs a module's source, and keeps that and the names of the files that it read.
 
-    Cached bytecode can outlive a quick edit, and would litter the user's folder.
+    It uses no cached bytecode, which can outlive a quick edit and would litter the user's folder.
     """
 
     def exec_module(self, module: ModuleType) -> None:
         vars(module)[SOURCE] = self.get_data(self.path)
-        super().exec_module(module)
+        with files_read() as read:
+            super().exec_module(module)
+        vars(module)[READ_ON_IMPORT] = [file for file in read if not file.endswith(".py")]
 
     def get_code(self, fullname: str) -> CodeType:
         return self.source_to_code(self.get_data(self.path), self.path)
@@ -212,49 +216,3 @@ def _forget_other_studies(folder: Path, *, own_too: bool) -> None:
 
 def _is_user_folder(folder: Path) -> bool:
     return is_user_file(str(folder / "any.py"))
-
-
-@cache
-def is_user_file(file: str) -> bool:
-    """Whether a file is a module of the user's."""
-    return file.endswith(".py") and not is_library_file(file)
-
-
-def is_library_file(file: str) -> bool:
-    """Whether a file belongs to Python or to an installed package."""
-    path = Path(file)
-    if "site-packages" in path.parts or "dist-packages" in path.parts:
-        return True
-    # Resolved, since Homebrew reaches its Python through links.
-    path = path.resolve()
-    if path.is_relative_to(_standard_library()):
-        return True
-    for child in (path, *path.parents):
-        if child.name.removesuffix(".py") in _installed_in(child.parent):
-            return True
-    return False
-
-
-@cache
-def _standard_library() -> Path:
-    return Path(sysconfig.get_path("stdlib")).resolve()
-
-
-@cache
-def _installed_in(folder: Path) -> frozenset[str]:
-    """The top-level names that ``pip install --target`` has put in a folder."""
-    names = set()
-    if folder in {Path(entry).resolve() for entry in sys.path}:
-        for record in folder.glob("*.dist-info/RECORD"):
-            names.update(top_level_names(record))
-    return frozenset(names)
-
-
-def top_level_names(record: Path) -> set[str]:
-    """The modules and packages that a distribution's list of files names."""
-    names = set()
-    for line in record.read_text(encoding="utf-8", errors="replace").splitlines():
-        name = line.partition(",")[0].partition("/")[0].partition(".")[0]
-        if name.isidentifier():
-            names.add(name)
-    return names

@@ -77,6 +77,10 @@ def _read(value: Any, leading: int) -> Output:
     if hasattr(value, "axes") and hasattr(value, "to_numpy"):  # a series or a frame
         values = _as_doubles(value.to_numpy())
         return values, Elements.labelled(values.shape, list(map(_index_names, value.axes)))
+    if hasattr(value, "indexes") and np.ndim(value):  # xarray's
+        indexes = [value.indexes.get(dim) for dim in value.dims]
+        names = [None if index is None else _index_names(index) for index in indexes]
+        return _as_doubles(value.to_numpy()), Elements.labelled(value.shape, names)
     if isinstance(value, list | tuple) and not _NUMBERS.issuperset(map(type, value)):
         return _stack(value, None, 0, max(0, leading - 1))
     values = _as_doubles(value)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from mcsim.config import files_read
 from mcsim.engine import audit
 from mcsim.engine.block_run import BlockRun, Workbench
 from mcsim.engine.drawing import Watcher
@@ -13,7 +14,7 @@ from mcsim.engine.plan import Block, BlockResult, Functions
 from mcsim.engine.surroundings import surroundings
 from mcsim.experiment import Streams
 from mcsim.outcome import Outcome
-from mcsim.provenance import files_read, imported_versions
+from mcsim.provenance import imported_versions
 
 
 def run_blocks(

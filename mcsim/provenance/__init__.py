@@ -8,7 +8,6 @@ from mcsim.provenance.digest import Digest
 from mcsim.provenance.format1 import stored_in_format_1
 from mcsim.provenance.origin import Origin, Present, differences_between
 from mcsim.provenance.packages import imported_versions
-from mcsim.provenance.reading import files_read
 from mcsim.provenance.summaries import (
     ROUNDING,
     SAMPLES_SUMMARISED,
@@ -29,7 +28,6 @@ __all__ = [
     "Summary",
     "changed_part",
     "differences_between",
-    "files_read",
     "imported_versions",
     "read_summary",
     "stored_in_format_1",

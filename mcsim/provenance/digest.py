@@ -22,6 +22,7 @@ import numpy as np
 
 from mcsim.config import (
     GENERATORS,
+    READ_ON_IMPORT,
     Import,
     Source,
     Use,
@@ -42,7 +43,7 @@ from mcsim.config import (
 )
 from mcsim.errors import InputError
 from mcsim.provenance.constants import Constant, differs_between_imports, statements_behind
-from mcsim.provenance.summaries import Summary, changed_part, read_summary, summarise
+from mcsim.provenance.summaries import Summary, changed_part, read_summary, summarise_closely
 
 # Ends the key of an entry for a function as it is in memory, beside the entry for its name.
 _IN_MEMORY = "()"
@@ -114,11 +115,14 @@ class Digest:
         By dotted name.
     modules
         The text of each module that was reached, by name.
+    files
+        Those that these modules read when they were imported.
     """
 
     def __init__(self, function: Any, parameters: Iterable[Any] = ()) -> None:
         self.entries: dict[str, DigestEntry] = {}
         self.modules: dict[str, bytes] = {}
+        self.files: list[str] = []
         self._followed: set[Any] = set()
         self._visited: dict[int, Any] = {}
         self._loaded: dict[int, _UserModule] = {}
@@ -128,7 +132,7 @@ class Digest:
         name = qualified_name(function)
         self._visit(function, name)
         if not isinstance(function, FunctionType):
-            self._add(f"{name}{_IN_MEMORY}", summary=summarise(_held_by(function)))
+            self._add(f"{name}{_IN_MEMORY}", summary=summarise_closely(_held_by(function)))
         for parameter in parameters:
             self._visit(parameter, None)
         for key in self._variables:
@@ -146,7 +150,7 @@ class Digest:
         """The names of arrays and other computed values that hold other numbers."""
         moved = []
         for key, entry in self.entries.items():
-            if key in before and changed_part(before[key].summary, entry.summary) is not None:
+            if key in before and _has_moved(before[key].summary, entry.summary):
                 moved.append(key.replace(_IN_MEMORY, ""))
         return moved
 
@@ -174,7 +178,7 @@ class Digest:
         is_filled = isinstance(value, list | dict | set) and any(use.attributes for use in uses)
         if constant is not None:
             self._add(key, constant=constant)
-        elif not (is_filled and may_be_changed) and (summary := summarise(value)):
+        elif not (is_filled and may_be_changed) and (summary := summarise_closely(value)):
             self._add(key, summary=summary)
 
     # Following names.
@@ -307,7 +311,7 @@ class Digest:
             self._visit_function(defined, module, key)
         elif key is not None and (module.text is None or "<" in name):
             public = {name: value for name, value in vars(defined).items() if name[:2] != "__"}
-            self._add(f"{key}{_IN_MEMORY}", summary=summarise(public))
+            self._add(f"{key}{_IN_MEMORY}", summary=summarise_closely(public))
 
     def _visit_function(self, function: FunctionType, module: _UserModule, key: str | None) -> None:
         node = function_node(function)
@@ -337,7 +341,16 @@ class Digest:
     def _module_of(self, namespace: Mapping[str, Any]) -> _UserModule:
         if id(namespace) not in self._loaded:
             self._loaded[id(namespace)] = _UserModule.loaded(namespace)
+            self.files += namespace.get(READ_ON_IMPORT, ())
         return self._loaded[id(namespace)]
+
+
+def _has_moved(before: Summary, after: Summary) -> bool:
+    """Whether any part differs from that of its own name, as after a swap of two options."""
+    return any(
+        changed_part({name: before[name]}, {name: after[name]}) is not None
+        for name in before.keys() & after.keys()
+    )
 
 
 def _held_by(value: Any) -> dict[Any, Any]:

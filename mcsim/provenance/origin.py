@@ -9,7 +9,10 @@ from typing import Any, Self
 from mcsim.config import short_hash, top_package, user_files
 from mcsim.provenance.digest import Digest, DigestEntry
 from mcsim.provenance.packages import imported_versions, versions_of
-from mcsim.provenance.reading import ABSENT, content_digest
+
+_ABSENT = "absent"
+_WHOLE_UP_TO = 64 << 20
+_ENDS = 1 << 20
 
 
 @dataclass
@@ -65,6 +68,7 @@ class Present:
         self.origin = Origin(targets=dict(targets), versions=imported_versions())
         for owner, digest in digests.items():
             self.origin.code[owner] = digest.entries
+            self.add_use(digest.files, {})
             for name, text in digest.modules.items():
                 self.sources[name] = text
                 self.origin.modules[name] = short_hash(text)
@@ -109,9 +113,9 @@ class Present:
         now = self.origin
         for name in before.modules.keys() - now.modules.keys():
             file = user_files(top_package(name)).get(name)
-            now.modules[name] = content_digest(file) if file else ABSENT
+            now.modules[name] = _content_digest(file) if file else _ABSENT
         for name in before.files.keys() - now.files.keys():
-            now.files[name] = content_digest(self._folder / name)
+            now.files[name] = _content_digest(self._folder / name)
         now.versions.update(versions_of(sorted(before.versions.keys() - now.versions.keys())))
 
     def add_use(self, files: Iterable[str], versions: Mapping[str, str]) -> None:
@@ -122,7 +126,7 @@ class Present:
             if file.is_relative_to(self._folder):
                 name = Path(os.path.relpath(file, self._folder)).as_posix()
             if name not in self.origin.files and file.is_file():
-                self.origin.files[name] = content_digest(file)
+                self.origin.files[name] = _content_digest(file)
 
 
 def differences_between(owner: str, first: Origin, second: Origin) -> tuple[list[str], list[str]]:
@@ -153,3 +157,17 @@ def _file_name(module: str) -> str:
     if module == "__main__":
         return "the script"
     return module.replace(".", "/") + ".py"
+
+
+def _content_digest(file: Path) -> str:
+    """A digest of a file's content. Of a very large one, it covers the size and the two ends."""
+    try:
+        with file.open("rb") as stream:
+            size = os.fstat(stream.fileno()).st_size
+            if size <= _WHOLE_UP_TO:
+                return short_hash(stream.read())
+            start = stream.read(_ENDS)
+            stream.seek(-_ENDS, os.SEEK_END)
+            return short_hash(start + str(size).encode() + stream.read())
+    except OSError:
+        return _ABSENT

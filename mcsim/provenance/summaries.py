@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from mcsim.config import is_users
+from mcsim.config import is_users, short_hash
 
 TOLERANCE = 1e-6
 """Numbers count as equal if they differ by less than this share of their spread."""
@@ -42,10 +42,19 @@ Summary: TypeAlias = dict[str, Sketch]
 
 def summarise(value: Any) -> Summary:
     """The summary of an array, a frame, or a container or an object that holds such."""
+    parts = (part for part in _parts(value, "", _DEEPEST) if not isinstance(part[1], str))
+    with np.errstate(all="ignore"):
+        return {name: _sketch(array) for name, array in islice(parts, _MOST_PARTS)}
+
+
+def summarise_closely(value: Any) -> Summary:
+    """A summary of more parts, and of text too. That may be a path or a time, so it proves less."""
     summary = {}
     with np.errstate(all="ignore"):
-        for name, array in islice(_numeric_parts(value, "", _DEEPEST), _MOST_PARTS):
-            summary[name] = _sketch(array)
+        for name, part in islice(_parts(value, "", _DEEPEST), _WIDEST):
+            summary[name] = _sketch(
+                int(short_hash(part)[:4], 16) if isinstance(part, str) else part
+            )
     return summary
 
 
@@ -85,15 +94,15 @@ def _sketch(array: Any) -> Sketch:
     return Sketch(numbers.size, float(np.nan_to_num(mean)), spread, tilt)
 
 
-def _numeric_parts(value: Any, place: str, depth: int) -> Iterator[tuple[str, Any]]:
-    if isinstance(value, str | bytes | type | ModuleType | FunctionType):
+def _parts(value: Any, place: str, depth: int) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, bytes | type | ModuleType | FunctionType):
         return
-    array = _as_numbers(value)
+    array = value if isinstance(value, str) else _as_numbers(value)
     if array is not None:
         yield place, array
     elif depth:
         for name, part in islice(_members(value), _WIDEST):
-            yield from _numeric_parts(part, f"{place}.{name}".lstrip("."), depth - 1)
+            yield from _parts(part, f"{place}.{name}".lstrip("."), depth - 1)
 
 
 def _as_numbers(value: Any) -> Any:

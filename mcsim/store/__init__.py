@@ -9,6 +9,7 @@ from mcsim.store.chunks import MESSAGES, STATUS, DamagedChunkError
 from mcsim.store.files import write_atomically
 from mcsim.store.history import NO_ORIGIN, History
 from mcsim.store.manifest import Manifest, is_store
+from mcsim.store.on_demand import ON_DEMAND
 from mcsim.store.reader import (
     LAYOUT,
     Store,
@@ -27,6 +28,7 @@ __all__ = [
     "LAYOUT",
     "MESSAGES",
     "NO_ORIGIN",
+    "ON_DEMAND",
     "STATUS",
     "DamagedChunkError",
     "History",

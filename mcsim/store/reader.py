@@ -3,6 +3,7 @@
 import time
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from math import prod
 from pathlib import Path
 from typing import Any, Self
 
@@ -18,6 +19,7 @@ from mcsim.experiment import Counts, Experiment, Grid, grids_of, with_recorders
 from mcsim.outcome import FAILED, PENDING, WARNED, as_index, succeeded
 from mcsim.store.chunks import MESSAGES, STATUS, ChunkedArray, DamagedChunkError
 from mcsim.store.manifest import Manifest
+from mcsim.store.on_demand import LARGEST_READ_AT_ONCE, ON_DEMAND, on_demand
 
 LAYOUT = "layout"
 """The attribute under which an output in a dataset has its `Elements`."""
@@ -109,7 +111,7 @@ class Store:
         counts: Counts | None = None,
         variables: Collection[str] | None = None,
     ) -> dict[str, xr.Dataset]:
-        """The results as a dataset per method.
+        """The results as a dataset per method. A large output is read only when it is used.
 
         Parameters
         ----------
@@ -156,6 +158,13 @@ class Store:
         for name in (*layouts, STATUS, *MESSAGES):
             if names is not None and name not in names:
                 continue
+            if (
+                name in layouts
+                and 8 * status.size * prod(layouts[name].shape) > LARGEST_READ_AT_ONCE
+            ):
+                variables[name] = self._on_demand(grid, name, cells, status)
+                coords.update(element_coordinates(name, layouts[name]))
+                continue
             values: NDArray[Any] = status
             if name != STATUS:
                 values = self.gather(method, name, cells, holds_data(name, status))
@@ -169,6 +178,18 @@ class Store:
             # The fast path keeps xarray from scanning every message for dates.
             variables[name] = xr.Variable(dims, shaped, attributes, fastpath=True)
         return xr.Dataset(variables, coords)
+
+    def _on_demand(
+        self, grid: Grid, name: str, cells: NDArray[np.intp], status: NDArray[np.int8]
+    ) -> xr.Variable:
+        elements = self.array(grid.method, name).elements
+
+        def read_cells(own: NDArray[np.intp]) -> NDArray[Any]:
+            return self.gather(grid.method, name, cells[own], succeeded(status[own]))
+
+        data = on_demand(self.path, read_cells, grid.shape, (status.shape[1], *elements.shape))
+        dims = (*grid.dims, "replication", *output_dims(name, elements.shape))
+        return xr.Variable(dims, data, {LAYOUT: elements, ON_DEMAND: True})
 
 
 def read_whole(path: Path) -> tuple[Manifest, dict[str, xr.Dataset]]:

@@ -165,13 +165,12 @@ class Continuation:
         assert self.reuse.old is not None
         is_slow = not has_work and _seconds_each(self.reuse.old.manifest) > _SLOW_SECONDS
         edited = {edit.method for edit in self.edits}
+        is_refused = bool(self.edits) and not self.job.options.keep
         depths = {}
         for owner, changes in self.changes.items():
             is_built_in = top_package(self.job.study.signatures[owner].target) == "mcsim"
-            if edited & {None, method_of(owner)}:
-                depths[owner] = Depth.THOROUGH if self.job.options.keep else Depth.WIDE
-            elif changes:
-                depths[owner] = Depth.WIDE
+            if changes or edited & {None, method_of(owner)}:
+                depths[owner] = Depth.BRIEF if is_refused else Depth.WIDE
             elif not is_built_in and not is_slow:
                 depths[owner] = Depth.NARROW
         return depths

@@ -36,9 +36,10 @@ class Depth(Enum):
     """How far a probe goes: each round's reach, in stored replications per cell."""
 
     NARROW = (1,)
-    WIDE = (1, 16)
-    # The user has vouched for an edit, so a branch that is rarely taken is looked for as well.
-    THOROUGH = (1, 16, 256, _REPLICATIONS_SEARCHED)
+    # The run is refused in any case, and only looks for more to name.
+    BRIEF = (1, 16)
+    # A changed critical value may show in one replication of a hundred.
+    WIDE = (1, 16, 256, _REPLICATIONS_SEARCHED)
 
 
 @dataclass
@@ -111,7 +112,7 @@ class Probe:
         for owner, depth in depths.items():
             if depth is Depth.NARROW and owner in self._history.unrepeatable:
                 self.report.unrepeatable[owner] = list(self._history.unrepeatable[owner])
-        for number in range(len(Depth.THOROUGH.value)):
+        for number in range(len(Depth.WIDE.value)):
             left = {
                 owner: each
                 for owner, each in depths.items()
@@ -172,7 +173,7 @@ class Probe:
             summarised = [cell for cell in design_cells if self._history.samples(cell)]
             if number == 0 and depths.get(owner) is Depth.NARROW and owner not in drawn:
                 samples_of.update(summarised[:1])
-            elif number == 0 and depths.get(owner) in (Depth.WIDE, Depth.THOROUGH):
+            elif number == 0 and depths.get(owner) in (Depth.BRIEF, Depth.WIDE):
                 samples_of.update(summarised)
         positional = self._store.manifest.positional()
         plan = make_plan(self._experiment, self._job.functions, wanted, samples_of, positional)

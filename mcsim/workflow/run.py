@@ -6,7 +6,7 @@ what the store lacks, plans blocks, hands them to the engine, and writes each ou
 """
 
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any
@@ -78,9 +78,11 @@ def simulate(job: Job, dispatcher: Dispatcher, progress: Progress) -> Results:
     return results
 
 
-def report_problems(results: Results, progress: Progress) -> None:
+def report_problems(
+    results: Results, progress: Progress, where: Mapping[str, Any] | None = None
+) -> None:
     """Tell the user of the commonest errors and warnings."""
-    problems = find_problems(results)
+    problems = find_problems(results, where)
     for problem in problems[:_PROBLEMS_SHOWN]:
         progress.warn(
             f"{problem.method} {_PROBLEM_VERBS[problem.kind]} in {problem.count:,} of "

@@ -9,6 +9,7 @@ from importlib import import_module
 from mcsim.catalogue import paper_files
 from mcsim.errors import McsimWarning, unknown
 from mcsim.provenance import imported_versions
+from scripts.benchmarks.against import comparisons
 
 SECTIONS = (
     "replication",
@@ -16,6 +17,7 @@ SECTIONS = (
     "start",
     "engine",
     "scale",
+    "probe",
     "busy_share",
     "answers",
     "reading",
@@ -25,6 +27,9 @@ SECTIONS = (
 
 def main(sections: list[str]) -> None:
     """Run the named sections, or all."""
+    if sections[:1] == ["--against"]:
+        _compare(*sections[1:])
+        return
     for section in set(sections).difference(SECTIONS):
         sys.exit(str(unknown("section", section, SECTIONS)))
     warnings.simplefilter("ignore", McsimWarning)  # about the samples, not their cost
@@ -35,6 +40,13 @@ def main(sections: list[str]) -> None:
         for what, figure, unit in import_module(f"scripts.benchmarks.{section}").measurements():
             text = f"{figure:,.0f}" if figure >= 100 else f"{figure:.3g}"
             print(f"| {what} | {text} | {unit} |", flush=True)
+
+
+def _compare(reference: str, *sections: str) -> None:
+    """With the sections `framework` and `papers`, or with both."""
+    print(f"| Measured | At {reference} | Now | Unit | Ratio |\n|:--|--:|--:|:--|--:|")
+    for what, other, own, unit in comparisons(reference, sections or ("framework", "papers")):
+        print(f"| {what} | {other:.3g} | {own:.3g} | {unit} | {own / other:.2f} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -174,7 +174,7 @@ def test_a_harmless_change_goes_straight_on(run, computed, name):
     run()
     computed()
     edit("my_study.py", *HARMLESS[name])
-    assert "my_study.py. 64 stored replications were run again" in run("replications=50").err
+    assert "my_study.py. 160 stored replications were run again" in run("replications=50").err
     assert computed() == 40
 
 
@@ -343,6 +343,34 @@ def test_a_later_cell_of_a_notebook_is_an_edit(cell, message):
 
 def test_running_a_notebooks_cell_again_is_no_edit():
     notebook(CELL)(f"# again\n{CELL}")
+
+
+class Threshold:
+    def __init__(self, **options):
+        vars(self).update(options)
+
+    def __call__(self, x, rng):
+        return {"reject": x > self.cut if self.tail == "right" else x > self.cut + 0.1}
+
+
+@pytest.mark.parametrize("change", [{"cut": 2.576}, {"tail": "other"}])
+def test_a_change_that_moves_few_replications_is_found(change):
+    def go(**options):
+        method = Threshold(**{"cut": 1.96, "tail": "right", **options})
+        mcsim.run(mcsim.Study(lambda rng: rng.normal(), {"m": method}), cluster="serial")
+
+    go()
+    with pytest.raises(mcsim.InputError, match="reject was 1 and is now 0"):
+        go(**change)
+
+
+def test_one_corrected_row_of_a_file_that_is_read_on_import_is_found(run, refused):
+    Path("wages.txt").write_text("\n".join(["99999", *["20"] * 99]))
+    append("my_study.py", "WAGES = np.loadtxt('wages.txt')")
+    add_method("def other(x, rng):\n    return {'x': rng.choice(eval('WAGES'))}")
+    run("replications=200")
+    edit("wages.txt", "99999", "20")
+    assert "wages.txt" in refused("run", "study.yaml", "cluster=serial")
 
 
 def test_a_changed_closure_is_an_edit():

@@ -136,6 +136,15 @@ def test_a_frame_that_cannot_be_read_is_refused(outside, keys, message):
         )
 
 
+def test_a_failed_row_does_not_count_and_rounded_factors_are_one_cell():
+    frame = pd.DataFrame(
+        {"replication": [0, 0, 1, 1], "element": list("xyxy"), "estimate": [99, 2, 1, 4]}
+    )
+    frame = frame.assign(status=["failed", "done", "done", "done"], rho=[0.3, 0.3, 0.1 + 0.2, 0.3])
+    means = mcsim.measure(mcsim.from_frame(frame, factors=["rho"]), "mean")
+    assert means.set_index("element")["value"].to_dict() == {"x": 1, "y": 3}
+
+
 def test_a_plain_frame_file_or_dataset_is_measured():
     frame = pd.DataFrame({"method": "m", "replication": range(4), "estimate": [1.0, 2, 3, 6]})
     frame.to_csv("outside.csv", index=False)
@@ -179,6 +188,9 @@ def test_two_studies_along_a_new_dimension_say_what_is_assumed():
     assert mcsim.measure(both, "mean")["value"].round().tolist() == [0, 5]
     with pytest.warns(mcsim.McsimWarning, match=r"design\.mean is assumed"):
         mcsim.measure(both, "bias")
+    by_size = xr.concat([run("design.n=5,6", truth=0), run("design.n=7,8", truth=5)], "n")
+    assert "its truth is assumed" in mcsim.table(by_size, "bias")
+    assert "assumed" not in mcsim.table(by_size, "bias", truth=0)
 
 
 def test_a_new_variable_or_a_filter_is_measured():

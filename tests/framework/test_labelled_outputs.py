@@ -114,6 +114,20 @@ def test_an_absent_label_is_missing_however_the_work_is_cut(monkeypatch):
     xr.testing.assert_equal(large.load(), small.load())
 
 
+def test_an_array_of_xarrays_keeps_its_labels():
+    def terms(u, rng):
+        return {"estimate": xr.DataArray.from_series(shuffled(u, rng)["estimate"])}
+
+    assert values(run(uniform, {"m": terms}), "mean") == {"a": 1, "b": 2, "c": 3}
+
+
+def test_what_is_assumed_of_a_labelled_truth_is_said():
+    results = run(uniform, {"plain": lambda u, rng: {"estimate": [3, 1]}})
+    assert "in the order educ, const" in mcsim.table(results, "bias", truth={"educ": 1, "const": 3})
+    results = run(uniform, {"m": shuffled})
+    assert "the truth's B" in mcsim.table(results, "bias", truth={"a": 1, "B": 2})
+
+
 def test_a_frame_has_labels_on_both_axes():
     def covariance(u, rng):
         frame = pd.DataFrame([[1, 2], [3, 4]], ["a", "b"], ["x", "y"])

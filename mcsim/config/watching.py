@@ -11,13 +11,12 @@ from pathlib import Path
 from typing import Any
 
 from mcsim.catalogue import CONF, DESIGNS, PACKAGE
-from mcsim.config import SCRATCH_PREFIX, is_library_file, short_hash
+from mcsim.config.libraries import is_library_file
 
-ABSENT = "absent"
+SCRATCH_PREFIX = "mcsim-copies-"
+"""Starts the name of each temporary folder that holds a copy of a user's file."""
 
 _MOST_FILES = 200
-_WHOLE_UP_TO = 64 << 20
-_ENDS = 1 << 20
 _WRITING = os.O_WRONLY | os.O_RDWR
 _NOT_DATA = (".pyc", ".so", ".nbi", ".nbc")
 _SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/", "/usr/")
@@ -33,31 +32,20 @@ def files_read() -> Iterator[list[str]]:
     """
     _listen()
     opened: dict[Any, bool] = {}
+    outer = getattr(_thread, "opened", None)
     _thread.opened = opened
     read: list[str] = []
     try:
         yield read
     finally:
-        del _thread.opened
+        _thread.opened = outer
+        if outer is not None:
+            outer.update(opened)
     for file, was_written in opened.items():
         path = Path(os.fsdecode(file)).absolute()
         if not was_written and _is_the_users(path) and path.is_file():
             read.append(str(path))
     del read[_MOST_FILES:]
-
-
-def content_digest(file: Path) -> str:
-    """A digest of a file's content. Of a very large one, it covers the size and the two ends."""
-    try:
-        with file.open("rb") as stream:
-            size = os.fstat(stream.fileno()).st_size
-            if size <= _WHOLE_UP_TO:
-                return short_hash(stream.read())
-            start = stream.read(_ENDS)
-            stream.seek(-_ENDS, os.SEEK_END)
-            return short_hash(start + str(size).encode() + stream.read())
-    except OSError:
-        return ABSENT
 
 
 @cache
@@ -66,7 +54,7 @@ def _listen() -> None:
 
 
 def _on_event(event: str, arguments: tuple[Any, ...]) -> None:
-    if event == "open" and hasattr(_thread, "opened"):
+    if event == "open" and getattr(_thread, "opened", None) is not None:
         file, _, flags = arguments
         if isinstance(file, str | bytes | Path):
             _thread.opened[file] = _thread.opened.get(file, False) or bool(flags & _WRITING)
