@@ -24,6 +24,7 @@ from mcsim.engine import surroundings, witness
 from mcsim.engine.children import Process, end_child
 from mcsim.engine.runner import run_blocks
 from mcsim.engine.sandbox import Sandbox
+from mcsim.engine.shipping import unload
 
 TOPIC = "mcsim"
 """The topic of the Dask events by which workers report to drivers."""
@@ -81,6 +82,9 @@ class Caretaker:
         """This thread's sandbox."""
         limit = self._worker.memory_manager.memory_limit or 0
         with _lock:
+            # The child holds the study's memory from here on. A worker in the driver shares its.
+            if len(self.duties) == 1 and self._witness is not None:
+                unload()
             return self._sandboxes.setdefault(threading.get_ident(), Sandbox(limit))
 
     async def _watch(self) -> None:
@@ -104,6 +108,8 @@ class Caretaker:
             for thread, duty in self.duties.items():
                 self._end_if_cancelled(thread, duty)
             duties = list(self.duties.values())
+            if worker.status == Status.paused and not duties and self._witness is not None:
+                unload()
         if self._witness is not None and self._witness.stdin is not None:
             with suppress(OSError):
                 os.write(self._witness.stdin.fileno(), b".")

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from mcsim.elements import BLANK, Elements, conform, union, unlabelled
 from mcsim.engine.outputs import Output, UnstorableError, read_outputs
+from mcsim.engine.outside import stop_if_outside
 from mcsim.errors import InputError
 from mcsim.outcome import DONE, FAILED, WARNED, Failure, Outcome
 
@@ -114,6 +115,7 @@ class Collector:
         self, settings: Any, replications: Index, error: BaseException, *, in_design: bool = False
     ) -> None:
         """Record an error."""
+        stop_if_outside(error)
         outcome = self._outcome
         if outcome.first_failure is None:
             mistake = str(error) if isinstance(error, InputError) else None

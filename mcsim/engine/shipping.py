@@ -5,6 +5,7 @@ cannot be stale.
 """
 
 import atexit
+import gc
 import pickle
 import re
 import shutil
@@ -92,6 +93,15 @@ class ShippedCode:
         """The functions, from exactly the source that was packed."""
         with _loading:
             return _load(self)
+
+
+def unload() -> None:
+    """Forget the code that tasks have brought, and so free the memory that it holds."""
+    with _loading:
+        if _load.cache_info().currsize:
+            _load.cache_clear()
+            forget_modules(_finder().modules)
+            gc.collect()
 
 
 def _dumps(value: Any, modules: Iterable[str]) -> bytes:
@@ -190,8 +200,23 @@ def _file_with(module: _Module) -> str:
     with suppress(OSError):
         if Path(module.file).read_bytes() == module.source:
             return module.file
-    folder = tempfile.mkdtemp(prefix=SCRATCH_PREFIX)
+    return str(_copies(tuple(_finder().modules.values())) / _relative_path(module))
+
+
+@cache
+def _copies(modules: tuple[_Module, ...]) -> Path:
+    """A folder with all the modules, from which a method's process pool can import them too."""
+    folder = Path(tempfile.mkdtemp(prefix=SCRATCH_PREFIX))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    copy = Path(folder, Path(module.file).name)
-    copy.write_bytes(module.source)
-    return str(copy)
+    for module in modules:
+        copy = folder / _relative_path(module)
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        copy.write_bytes(module.source)
+    return folder
+
+
+def _relative_path(module: _Module) -> Path:
+    path = Path(*module.name.split("."))
+    if module.file.endswith("__init__.py"):
+        return path / "__init__.py"
+    return path.with_suffix(".py")

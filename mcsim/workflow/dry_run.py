@@ -14,7 +14,8 @@ from mcsim.workflow.opening import continuation_of
 
 _PILOT_CELLS = 32
 _PILOT_SECONDS = 1.0
-_PILOT_REPLICATIONS = 2000
+_PILOT_REPLICATIONS = 500
+_GROWTH = 4
 _LABELS_SHOWN = 12
 
 
@@ -65,20 +66,25 @@ def _pilot_seconds(job: Job, plan: Plan, progress: Progress) -> float:
     executor = SerialExecutor(job.functions, plan.blocks, job.options.timeout, progress)
     tracebacks = {}
 
-    def seconds_each(block: Block, seconds: float) -> float:
-        most = max(_PILOT_REPLICATIONS, job.functions.step(block.methods))
-        executor.submit([block.over(block.start, min(block.stop, block.start + most))], seconds)
+    def timed(block: Block, count: int, seconds: float) -> tuple[float, int]:
+        executor.submit([block.over(block.start, min(block.stop, block.start + count))], seconds)
         _, [result] = executor.collect()
         for method, outcome in result.outcomes.items():
             if outcome.first_failure:
                 tracebacks[method] = outcome.first_failure.traceback
-        return result.seconds / (result.stop - block.start)
+        return result.seconds, result.stop - block.start
 
     costs = []
+    allowed = _PILOT_SECONDS / len(picks)
     with closing(executor):
-        for pick in picks:
-            seconds_each(plan.blocks[pick], 0.0)  # the first call pays for imports and compiling
-            costs.append(seconds_each(plan.blocks[pick], _PILOT_SECONDS / len(picks)))
+        for block in (plan.blocks[pick] for pick in picks):
+            count = job.functions.step(block.methods)
+            timed(block, count, 0.0)  # the first call pays for imports and compiling
+            seconds, done = timed(block, count, allowed)
+            while seconds < allowed / _GROWTH and done == count < _PILOT_REPLICATIONS:
+                count *= _GROWTH
+                seconds, done = timed(block, count, allowed)
+            costs.append(seconds / done)
     for method, traceback in tracebacks.items():
         progress.warn(f"{method} failed in the pilot:\n{traceback}")
     lengths = np.array([block.replications for block in plan.blocks])

@@ -57,6 +57,27 @@ def test_the_users_modules_reach_late_workers_and_are_never_stale(cluster, cli, 
     assert (mcsim.load(STORE)["x"].sel({"method": "other"}) == 2).all()
 
 
+def test_a_spawned_pool_imports_the_modules_that_were_sent(cluster):
+    Path("tools").mkdir()
+    Path("tools/__init__.py").touch()
+    Path("tools/numbers.py").write_text("VALUE = 7\n")
+    add_method(
+        "import multiprocessing\n"
+        "def value():\n    from tools import numbers\n    return numbers.VALUE\n"
+        "def other(sample, rng):\n"
+        "    with multiprocessing.get_context('spawn').Pool(1) as pool:\n"
+        "        return {'x': pool.apply(value)}"
+    )
+    one = ("design.n=30", "design.mean=0", "replications=1")
+    driver = start("run", "study.yaml", *cluster.keys, *one)
+    assert any("Waiting for workers" in line for line in driver.stderr)
+    for name in ("tools", "my_study.py"):
+        Path(name).rename(f"hidden_{name}")
+    cluster.add_worker()
+    assert finish(driver).status == 0
+    assert mcsim.load(STORE)["x"].sel({"method": "other"}).item() == 7
+
+
 def test_a_worker_with_another_mcsim_or_none_is_named(cluster, refused, tmp_path_factory):
     other, broken = tmp_path_factory.mktemp("other"), tmp_path_factory.mktemp("broken")
     for part in ("mcsim", "designs", "conf"):

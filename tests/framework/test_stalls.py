@@ -186,6 +186,14 @@ def test_memory_is_named_when_the_only_worker_stays_paused(cluster, cli, run):
 
 
 @pytest.mark.slow
+def test_a_worker_that_the_study_has_filled_is_emptied_and_goes_on(cluster, run):
+    add_method(HOARD.format(where="KEPT"))
+    cluster.add_worker("--memory-limit=600MB", HOARD="yes")
+    run(*cluster.keys)
+    assert_as_in_a_serial_run(run)
+
+
+@pytest.mark.slow
 def test_a_leak_in_a_child_process_is_survived(cluster, run):
     add_method(
         "KEPT = []\ndef other(sample, rng):\n    time.sleep(0.03)\n"

@@ -184,3 +184,30 @@ def test_the_launcher_knows_windows(monkeypatch, folder):
         patch.setattr(sys, "platform", "win32")
         python = launcher["python_in"](folder)
     assert python == folder / "Scripts" / "python.exe"
+
+
+def test_a_full_disk_under_a_method_is_not_its_failure(cli, run):
+    add_method(
+        "def other(sample, rng):\n    if os.path.exists('full'): raise OSError(28, 'No space')\n"
+        "    return {'x': 1}"
+    )
+    run("replications=5")
+    Path("full").touch()
+    finished = cli("run", "study.yaml", "cluster=serial")
+    assert (finished.status, "No space" in finished.err) == (1, True)
+    assert not (mcsim.load(STORE)["status"] == 3).any()
+
+
+def test_a_damaged_cache_of_a_users_kernel_is_not_its_failure(folder):
+    add_method(
+        "import numba\n@numba.njit(cache=True)\ndef one(): return 1\n"
+        "def other(sample, rng): return {'x': one()}"
+    )
+    cache = {"NUMBA_CACHE_DIR": str(folder / "cache")}
+    command = ("run", "study.yaml", "cluster=serial")
+    assert finish(start(*command, "replications=1", **cache)).status == 0
+    [index] = Path("cache").rglob("*.nbi")
+    index.write_bytes(b"")
+    finished = finish(start(*command, **cache))
+    assert (finished.status, "numba's cache is full or damaged" in finished.err) == (1, True)
+    assert not (mcsim.load(STORE)["status"] == 3).any()
