@@ -33,7 +33,9 @@ class Alignment:
     remarks: Sequence[str] = ()
 
 
-def align(results: MethodResults, outputs: Iterable[str], cell: Cell, truth: Any) -> Alignment:
+def align(
+    results: MethodResults, outputs: Iterable[str], cell: Cell, truth: Any, *, is_whole: bool
+) -> Alignment:
     """Pair some outputs with each other, and with a truth unless that is `...`."""
     vectors = {name: vector for name in outputs if (vector := results.vector(name, cell))}
     truth_vector, truths = (None, {}) if truth is ... else read_truth(truth)
@@ -49,6 +51,13 @@ def align(results: MethodResults, outputs: Iterable[str], cell: Cell, truth: Any
         return Alignment(leader, [], {}, {})
 
     counterparts = {output: pair(leader, vector) for output, vector in vectors.items()}
+    remarks = []
+    for output, vector in vectors.items():
+        if not counterparts[output]:  # as with the labels b and se_b
+            counterparts[output] = pair(leader, replace(vector, is_labelled=False))
+            remarks.append(
+                f"{vector.name} has other labels than {name}, and is paired by position."
+            )
     elements = list(leader.elements)
     for output, found in counterparts.items():
         selected = results.elements(output)
@@ -57,7 +66,7 @@ def align(results: MethodResults, outputs: Iterable[str], cell: Cell, truth: Any
         raise InputError("its outputs are arrays with no element in common")
     if truth_vector is None:
         return Alignment(
-            leader, elements, counterparts, dict.fromkeys(elements, truths.get((), 0.0))
+            leader, elements, counterparts, dict.fromkeys(elements, truths.get((), 0.0)), remarks
         )
 
     # A list cannot follow the order of two methods that differ in theirs.
@@ -68,8 +77,10 @@ def align(results: MethodResults, outputs: Iterable[str], cell: Cell, truth: Any
         raise InputError(f"the truth has none of the labels of {leader.name}, which are {labels}")
     elements = [element for element in elements if element in of_truth]
     own_truths = {own: truths[of_truth[own]] for own in elements}
-    remarks = []
     if truth_vector.is_labelled:
+        lacking = [element_name(each) for each in truths if each not in of_truth.values()]
+        if lacking and is_whole:
+            remarks.append(f"{leader.name} lacks {', '.join(lacking)}, which is left out.")
         known = results.labels_of_any_method(name)
         unmatched = [label for label in map(element_name, truths) if label not in known]
         if unmatched and leader.is_labelled:

@@ -120,7 +120,9 @@ class Binding:
         key = tuple(cell.values())
         if key not in self._alignments:
             outputs = dict.fromkeys((*self._outputs.values(), *self._conditions))
-            self._alignments[key] = align(self.results, outputs, cell, self._truth_in(cell))
+            self._alignments[key] = align(
+                self.results, outputs, cell, self._truth_in(cell), is_whole=self._is_whole
+            )
         return self._alignments[key]
 
     def level_in(self, cell: Cell, level: Any) -> Any:
@@ -148,7 +150,7 @@ class Binding:
                 tallies["infinite"] = ~_in_all(~np.isinf(arrays[name])) | tallies.get(
                     "infinite", False
                 )
-        remarks = list(self._remarks)
+        remarks = [*self._remarks, *self.alignment(cell).remarks]
         constants = dict(self._constants)
         for name, key in self._keys.items():
             constants[name] = self.results.parameter(key, cell)
@@ -156,7 +158,6 @@ class Binding:
             constants["level"] = self.level_in(cell, level)
         if "truth" in constants:
             alignment = self.alignment(cell)
-            remarks += alignment.remarks
             constants["truth"] = alignment.truths.get(element, np.nan)
             if self._is_whole and alignment.leader is not None:
                 del constants["truth"]

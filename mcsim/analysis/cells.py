@@ -1,7 +1,7 @@
 """One method's results, looked up cell by cell. A cell is given by its label on each dimension."""
 
 from collections.abc import Iterator, Mapping
-from itertools import compress, product
+from itertools import product
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,10 +13,14 @@ from mcsim.analysis.pairing import Element as Element
 from mcsim.analysis.pairing import Vector, element_name
 from mcsim.analysis.results import Results, layout_of, output_names
 from mcsim.config import (
+    DESIGN,
+    DESIGNS,
+    WHICH_DESIGN,
     Label,
     is_design,
     key_owner,
     key_parameter,
+    key_path,
     label_text,
     matches,
     owner_of,
@@ -77,10 +81,35 @@ class MethodResults:
                 self._keys.setdefault(key_parameter(key), key)
 
     def begun_cells(self) -> Iterator[Cell]:
-        """The cells in which anything has been run."""
-        begun = np.ravel((self._arrays["status"] != PENDING).any(axis=-1))
-        for labels in compress(product(*self.labels.values()), begun):
-            yield dict(zip(self.labels, labels, strict=True))
+        """The cells in which anything has been run, less repeats along another design's factor."""
+        counts = np.ravel((self._arrays["status"] != PENDING).sum(axis=-1))
+        fullest: dict[tuple[Any, ...], tuple[int, Cell]] = {}
+        for labels, count in zip(product(*self.labels.values()), counts.tolist(), strict=True):
+            if count:
+                cell: Cell = dict(zip(self.labels, labels, strict=True))
+                key = tuple(self.shown(cell).values())
+                if count > fullest.get(key, (0,))[0]:
+                    fullest[key] = count, cell
+        for _, cell in fullest.values():
+            yield cell
+
+    def shown(self, cell: Cell) -> Mapping[str, Any]:
+        """A cell's labels, with None for a swept parameter that the cell's design does not take."""
+        experiment = self._grid.experiment
+        if not experiment.has_named_designs:
+            return cell
+        owner = f"{DESIGNS}.{self.parameter(WHICH_DESIGN, cell)}"
+        shown: dict[str, Any] = dict(cell)
+        for axis in self._grid.scenario_axes:
+            key = axis.swept_key
+            if key is None or key == WHICH_DESIGN or owner not in experiment.designs:
+                continue
+            is_shared = key_owner(key) == DESIGN and experiment.designs[owner].takes_parameter(
+                key_path(key)[0]
+            )
+            if key_owner(key) != owner and not is_shared:
+                shown[axis.name] = None
+        return shown
 
     def scenarios(self, conditions: Mapping[str, Any]) -> Iterator[xr.Dataset]:
         """The dataset in parts that fit in memory, if some cell of theirs meets the conditions."""
@@ -235,6 +264,8 @@ class MethodResults:
     def meets(self, cell: Cell, conditions: Mapping[str, Any]) -> bool:
         """Whether a cell meets the conditions that concern this method."""
         for name, wanted in conditions.items():
+            if self.shown(cell).get(self._dims_by_key.get(name, name), name) is None:
+                continue
             if name == "method":
                 value: Any = self.method
             elif name in cell:

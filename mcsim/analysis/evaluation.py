@@ -62,7 +62,7 @@ class Readout:
             method += f" - {binding.measure.reference}"
         return {
             "method": method,
-            **{column_of(dim): label for dim, label in self.cell.items()},
+            **{column_of(dim): label for dim, label in binding.results.shown(self.cell).items()},
             "measure": binding.measure.name,
             "level": binding.level_in(self.cell, self.level),
             "element": element_label(self.element),

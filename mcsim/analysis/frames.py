@@ -35,7 +35,7 @@ def results_to_frame(results: Results) -> pd.DataFrame:
     for method in methods:
         numbers = results.datasets[method.method][_REPLICATION].to_numpy()
         for cell in method.begun_cells():
-            labels = {columns[dim]: label for dim, label in cell.items()}
+            labels = {columns[dim]: label for dim, label in method.shown(cell).items()}
             pieces.append(
                 {_METHOD: method.method, **labels, **_rows(method, cell, numbers, element)}
             )

@@ -112,7 +112,7 @@ def read_value(value: Any) -> Any:
 
 def plain(value: Any, describe: Callable[[Any], str] = describe_object) -> Any:
     """A value as JSON can hold it. A function or another object becomes a name and a digest."""
-    if value is None or isinstance(value, bool | str):
+    if value is None or type(value) in (int, float) or isinstance(value, bool | str):
         return value
     if isinstance(value, Known):
         return value.stored
@@ -133,6 +133,8 @@ def plain(value: Any, describe: Callable[[Any], str] = describe_object) -> Any:
 
 def identity(value: Any) -> str:
     """Text that is equal exactly for values that count as one, such as 100 and 100.0."""
+    if type(value) is int:  # as most are, and a grid has many
+        return str(value)
     return _spell(plain(value))
 
 

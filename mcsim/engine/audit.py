@@ -6,6 +6,8 @@ or another generator. Nor did a sample that is the same in two replications.
 
 import math
 import random
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -14,7 +16,7 @@ from mcsim.elements import conform, union
 from mcsim.engine.drawing import Sampler
 from mcsim.engine.plan import Block, BlockResult
 from mcsim.outcome import Outcome, succeeded
-from mcsim.provenance import Summary, changed_part, summarise
+from mcsim.provenance import Sketch, Summary, changed_part, summarise
 
 STATUS_ITSELF = "status"
 
@@ -29,10 +31,10 @@ _SHORTEST_SAMPLE = 5
 
 
 def global_generators_state() -> tuple[object, ...]:
-    """A value that changes whenever NumPy's or Python's global generator is used."""
+    """A value each for NumPy's and Python's global generator, which changes with every draw."""
     state = np.random.get_state(legacy=False)  # noqa: NPY002
     numbers = [np.asarray(part).tobytes() for part in state["state"].values()]
-    return *numbers, state["has_gauss"], random.getstate()
+    return (*numbers, state["has_gauss"]), random.getstate()
 
 
 def replications_to_repeat(block: Block, result: BlockResult, used_global_generator: bool) -> int:
@@ -62,17 +64,46 @@ def unrepeatable(block: Block, first: BlockResult, second: BlockResult) -> dict[
 
 
 def repeats_samples(block: Block, sampler: Sampler) -> bool:
-    """Whether the design leaves its stream alone, and gives one random-looking sample twice."""
-    addresses = (-1, -2) if sampler.is_vectorised else (0, 1)
+    """Whether the design gives one random-looking sample twice, or reseeds a global generator."""
     summaries = []
-    for address in addresses:
-        sample, _, error = sampler.draw(address)
-        if error is not None or sampler.draws_later or sampler.streams.has_moved():
-            return False
-        summaries.append(summarise(sample))
+    left_behind = []
+    uses_its_stream = False
+    with _restoring_global_generators():
+        for address in (-1, -2) if sampler.is_vectorised else (0, 1):
+            np.random.random()  # noqa: NPY002
+            random.random()
+            sample, _, error = sampler.draw(address)
+            if error is not None or sampler.draws_later:
+                return False
+            uses_its_stream |= sampler.streams.has_moved()
+            summaries.append(summarise(sample))
+            left_behind.append(global_generators_state())
+    # Both were moved on before each draw, so only a seed can have left one in the same state.
+    if any(one == other for one, other in zip(*left_behind, strict=True)):
+        return True
     if changed_part(*summaries) is not None:
         return False
-    return _looks_random(summaries[0], summarise(unwrap(dict(block.design))))
+    sample = summaries[0]
+    if uses_its_stream:  # then a discrete sample may well be equal by chance
+        sample = {name: each for name, each in sample.items() if _is_continuous(each)}
+    return _looks_random(sample, summarise(unwrap(dict(block.design))))
+
+
+@contextmanager
+def _restoring_global_generators() -> Iterator[None]:
+    numpys, pythons = np.random.get_state(legacy=False), random.getstate()  # noqa: NPY002
+    try:
+        yield
+    finally:
+        np.random.set_state(numpys)  # noqa: NPY002
+        random.setstate(pythons)
+
+
+def _is_continuous(sketch: Sketch) -> bool:
+    total = sketch.mean * sketch.count
+    return sketch.count >= _SHORTEST_SAMPLE and not math.isclose(
+        total, round(total, 6), abs_tol=1e-9, rel_tol=0
+    )
 
 
 def _looks_random(sample: Summary, parameters: Summary) -> bool:

@@ -16,6 +16,7 @@ from mcsim.errors import InputError
 Output: TypeAlias = tuple[NDArray[np.float64], Elements]
 
 _NUMBERS = frozenset({float, int, bool, np.float64})
+_FEWEST_OF_A_CURVE = 5
 
 
 class UnstorableError(InputError):
@@ -125,10 +126,15 @@ def _as_double(value: Any) -> float:
 
 
 def _index_names(index: Any) -> list[Name] | None:
-    """The labels of a pandas index; None if it only counts, or does not tell entries apart."""
+    """The labels of a pandas index; None if it counts, holds data, or has a label twice."""
+    labels = index.tolist()
+    # As in pd.Series(fitted, index=x), whose labels would be new in every replication.
+    endless = sum(type(label) is float and label != float(f"{label:.12g}") for label in labels)
+    if len(labels) >= _FEWEST_OF_A_CURVE and 2 * endless > len(labels):
+        return None
     if type(index).__name__ == "RangeIndex" and (index.start, index.step) == (0, 1):
         return None
-    return _names(index.tolist())
+    return _names(labels)
 
 
 def _names(labels: list[Any]) -> list[Name] | None:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from mcsim.config import DESIGN, method_of
 from mcsim.engine.fixed_inputs import with_recipes
-from mcsim.experiment import Experiment, Grid, Signature, stream_key
+from mcsim.experiment import Experiment, Grid, Signature, grids_of, stream_key
 from mcsim.outcome import Outcome
 from mcsim.protocol import is_vectorised, shared_parameters
 from mcsim.provenance import Summary
@@ -205,7 +205,7 @@ def make_plan(
     The design cells in `samples_of` have their first sample drawn even if no method needs it.
     `positional` has, by method, the outputs that the store holds by position.
     """
-    grids = {method: Grid(experiment, method) for method in missing}
+    grids = {method: grids_of(experiment)[method] for method in missing}
     any_grid = next(iter(grids.values()))
     plan = Plan()
     for design_cell, scenarios in any_grid.design_cells.items():

@@ -243,6 +243,8 @@ class Experiment(Sampling):
 
     def without(self, methods: set[str]) -> Self:
         """The experiment less some methods, and less the axes that varied them alone."""
+        if not methods:
+            return self
         owners = set(map(owner_of, methods))
         axes = []
         for axis in self.axes:

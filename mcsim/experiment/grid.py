@@ -5,10 +5,11 @@ vary only the method. A *cell* is one setting in one scenario. Cells are numbere
 scenario, so that cell = scenario * settings + setting.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Mapping, Sequence
+from functools import cached_property, lru_cache
 from itertools import product
 from math import prod
+from operator import itemgetter
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -160,11 +161,11 @@ class Grid:
             return np.arange(self.cells)
         by_values: dict[tuple[str, str], int] = {}
         by_values_and_cases = {}
-        for cell, (values, cases) in enumerate(other._identities()):
+        for cell, (values, cases) in enumerate(other._identities):
             by_values.setdefault(values, cell)
             by_values_and_cases[values, cases] = cell
         located = []
-        for values, cases in self._identities():
+        for values, cases in self._identities:
             # Two cases may set the same values; the one with the same name is then preferred.
             located.append(by_values_and_cases.get((values, cases), by_values.get(values, -1)))
         return np.array(located)
@@ -182,15 +183,19 @@ class Grid:
             stored["axes"],
         )
 
-    def _identities(self) -> Iterator[tuple[tuple[str, str], tuple[Label, ...]]]:
+    @cached_property
+    def _identities(self) -> list[tuple[tuple[str, str], tuple[Label, ...]]]:
         """For each cell, its design's and its method's values as text, and its cases' labels."""
         method = self.experiment.methods[self.method]
         case_dims = [axis.name for axis in self.axes if axis.swept_key is None]
-        for scenario in range(self.scenarios):
-            design = self.design_cell(scenario)
-            for cell in range(scenario * self.settings, (scenario + 1) * self.settings):
-                values = design, method.identify(self.method_parameters(cell))
-                yield values, tuple(self.labels(cell)[dim] for dim in case_dims)
+        identities = []
+        for design, scenarios in self.design_cells.items():
+            for scenario in scenarios:
+                for cell in range(scenario * self.settings, (scenario + 1) * self.settings):
+                    values = design, method.identify(self.method_parameters(cell))
+                    cases = tuple(self.labels(cell)[dim] for dim in case_dims)
+                    identities.append((cell, (values, cases)))
+        return [each for _, each in sorted(identities, key=itemgetter(0))]
 
     def _meets(self, name: str, wanted: Any) -> bool | NDArray[np.bool_]:
         """Where one condition holds, in a shape that broadcasts against the grid."""
@@ -238,7 +243,12 @@ class Grid:
 
 
 def grids_of(experiment: Experiment) -> dict[str, Grid]:
-    """The grid of each method."""
+    """The grid of each method. The last few experiments' are kept, with what they worked out."""
+    return dict(_grids_of(experiment))
+
+
+@lru_cache(maxsize=8)
+def _grids_of(experiment: Experiment) -> dict[str, Grid]:
     return {method: Grid(experiment, method) for method in experiment.methods}
 
 

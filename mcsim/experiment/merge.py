@@ -24,7 +24,7 @@ from mcsim.config import (
 )
 from mcsim.errors import InputError
 from mcsim.experiment.experiment import Axis, Component, Experiment, sampling_keys
-from mcsim.experiment.grid import Grid
+from mcsim.experiment.grid import Grid, grids_of
 
 
 @dataclass(frozen=True)
@@ -74,9 +74,9 @@ def merge_experiments(stored: Experiment, requested: Experiment) -> Experiment:
         requested, designs=designs, methods=methods, axes=_merge_axes(stored, requested)
     )
     for method in stored.methods:
-        _check_contains(Grid(merged, method), Grid(stored, method), "stored")
+        _check_contains(grids_of(merged)[method], grids_of(stored)[method], "stored")
     for method in requested.methods:
-        _check_contains(Grid(merged, method), Grid(requested, method), "requested")
+        _check_contains(grids_of(merged)[method], grids_of(requested)[method], "requested")
     return merged
 
 

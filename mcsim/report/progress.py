@@ -7,7 +7,7 @@ line every ten seconds. Standard output is left to the results.
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from mcsim.terminal import ForgivingStream
@@ -36,22 +36,23 @@ class Progress:
         self._time_of_last_line = time.monotonic()
 
         shows_bar = self._enabled and replications and _stderr().isatty()
-        if not shows_bar:
-            if replications:
+        with ExitStack() as stack:
+            stack.callback(self._end_stage)
+            if shows_bar:
+                self._bar = stack.enter_context(_new_bar())
+                self._bar.add_task(title, total=replications, left="")
+            elif replications:
                 self.note(f"{title}: {replications:,} replications to run")
             yield
-            return
 
-        with _new_bar() as bar:
-            self._bar = bar
-            bar.add_task(title, total=replications, left="")
-            try:
-                yield
-            finally:
-                self._bar = None
+    def _end_stage(self) -> None:
+        self._bar = None
+        self._total = 0
 
     def advance(self, replications: int, seconds_left: float | None) -> None:
         """Count further replications as done, and show the time left if it is known."""
+        if not self._total:
+            return  # outside a stage: a probe, say
         self._done += replications
         left = ""
         if seconds_left is not None:

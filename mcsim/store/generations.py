@@ -36,17 +36,23 @@ def settle_succession(path: Path) -> None:
         shutil.rmtree(leftover, ignore_errors=True)
 
 
-def succeed(path: Path) -> Path | None:
-    """Put a store's successor in its place. Returns where the store has gone, if there was one."""
+def succeed(path: Path, *, holds_it_all: bool = False) -> Path | None:
+    """Put a store's successor in its place. Returns where the store has gone, if it is kept.
+
+    It need not be if the successor `holds_it_all`.
+    """
     successor = successor_of(path)
     if not path.exists() or not any(path.iterdir()):
         rename(successor, path)
         return None
     carried = carry_users_files(path, successor)
     sync_to_disk([*successor.rglob("*"), successor])
-    aside = _free_place_aside(path)
+    aside = _free_place_aside(path, holds_it_all)
     rename(path, aside)
     rename(successor, path)
+    if holds_it_all:
+        shutil.rmtree(aside)
+        return None
     for file in carried:
         (aside / file).unlink()
     return aside
@@ -65,11 +71,13 @@ def carry_users_files(store: Path, target: Path) -> list[Path]:
     return carried
 
 
-def _free_place_aside(path: Path) -> Path:
+def _free_place_aside(path: Path, is_brief: bool) -> Path:
     """The place of the last generation, emptied of the one before unless that has other files."""
     manifest = _manifest_if_readable(path)
     ending = "previous"
-    if manifest and manifest.history.replacing:  # it must not push out the results before it
+    if is_brief:
+        ending = "merging"
+    elif manifest and manifest.history.replacing:  # it must not push out the results before it
         ending = "interrupted"
     for number in count(1):
         place = path.with_name(f"{path.name}.{ending}{number if number > 1 else ''}")

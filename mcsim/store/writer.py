@@ -68,7 +68,7 @@ class Writer:
     """
 
     def __init__(self, path: Path, reuse: Reuse, *, until_finished: bool = False) -> None:
-        """With `until_finished`, results go to a successor until `finish` is called."""
+        """With `until_finished`, a full copy of the store is written, and replaces it last."""
         self._until_finished = until_finished
         self.set_aside: Path | None = None
         self._path = path
@@ -169,7 +169,7 @@ class Writer:
     def _take_place(self) -> None:
         """If this is a successor, set the store aside and become it."""
         if self.store.path != self._path:
-            self.set_aside = succeed(self._path)
+            self.set_aside = succeed(self._path, holds_it_all=self._until_finished)
             self.store = Store(self._path, self.store.manifest)
 
     def _make_room(self, method: str, returned: Mapping[str, Elements]) -> None:

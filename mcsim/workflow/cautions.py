@@ -42,7 +42,7 @@ def randomness_cautions(history: History, components: Mapping[str, Component]) -
         design = f"{owner} ({component.target})"
         if owner in history.repeats_samples:
             cautions.append(
-                f"{design} gives the same sample in different replications, so they are not "
+                f"{design} makes the same draws in different replications, so they are not "
                 f"independent. It may seed a generator of its own. {_FROM_RNG}."
             )
         elif is_design(owner) and owner in history.unrepeatable:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcsim.analysis import Presentation, rejections
-from mcsim.config import Keep, label_text, method_of, owner_of
+from mcsim.config import Keep, identity, label_text, method_of, owner_of
 from mcsim.errors import InputError
 from mcsim.experiment import (
     ConflictError,
@@ -56,8 +56,8 @@ def merge_stores(paths: Sequence[Path], out: Path, progress: Progress, keep: Kee
         f"Merged {len(stores)} store(s) into {out}; {merger.overlap:,} results were there "
         "already, and count once."
     )
-    if merger.set_aside:
-        progress.warn(f"What {out} held before is in {merger.set_aside}.")
+    if merger.has_lost_truth:
+        progress.warn(f"The stores differ in their truth, so {out} has none; give it with truth=.")
     if pending:
         progress.warn(
             f"{pending:,} results are in none of the stores; is a shard missing or unfinished?"
@@ -69,13 +69,16 @@ class _Merger:
 
     def __init__(self, stores: Sequence[Store], out: Path, keep: Keep) -> None:
         self.overlap = 0
-        self.set_aside: Path | None = None
         self._keep = keep
         self._added: list[Store] = []
         experiment = self._joint_experiment(stores)
         first = stores[0].manifest
+        self._positional = _positional(stores)
+        self.has_lost_truth = len({identity(each.manifest.config["truth"]) for each in stores}) > 1
+        config = {**first.config, "truth": None} if self.has_lost_truth else first.config
         manifest = replace(
             first,
+            config=config,
             experiment=experiment,
             replications=max(store.manifest.replications for store in stores),
             cpu_seconds=0.0,
@@ -106,11 +109,12 @@ class _Merger:
     def finish(self) -> Store:
         """Put the merged store in its place."""
         writer = self._writer
+        for method, name in self._positional:
+            writer.store.manifest.arrays[method][name]["positional"] = True
         writer.fail_uneven()
         presentation = Presentation.read(writer.store.manifest.config, trusted=False)
         pvalues = writer.store.datasets(variables=rejections.NEEDED_OUTPUTS)
         writer.finish(rejections.summarise(pvalues, presentation))
-        self.set_aside = writer.set_aside
         return writer.store
 
     def _joint_experiment(self, stores: Sequence[Store]) -> Experiment:
@@ -200,6 +204,23 @@ class _Merger:
     def _unrepeatable(self, store: Store, owner: str) -> set[str]:
         histories = (store.manifest.history, self._writer.store.manifest.history)
         return {name for history in histories for name in history.unrepeatable.get(owner, ())}
+
+
+def _positional(stores: Sequence[Store]) -> set[tuple[str, str]]:
+    """The outputs that format 1 stored by position. No store may have labels for them."""
+    found: set[tuple[str, str]] = set()
+    for store in stores:
+        for method, names in store.manifest.positional().items():
+            found.update((method, name) for name in names)
+    for store in stores:
+        for method, name in found:
+            layout = store.manifest.elements(method).get(name) if method in store.grids else None
+            if layout is not None and any(layout.labels):
+                raise InputError(
+                    f"{store.path} has labels for {name} of {method}, which a store of an earlier "
+                    f"version holds by position; run that one again with overwrite=methods.{method}"
+                )
+    return found
 
 
 def _latest(history: History, owner: str) -> list[Origin]:

@@ -45,8 +45,9 @@ def open_store(job: Job, dispatcher: Dispatcher, progress: Progress) -> tuple[Jo
 
     for note in continuation.reuse.rounded[:_MOST_NAMED]:
         progress.note(f"{job.study.name}: {note}, from which it differs only by rounding.")
-    if continuation.reuse.old is not None:
-        for cuts in continuation.reuse.old.datasets(variables=["pvalue_cut"]).values():
+    old = continuation.reuse.old
+    if old and any("pvalue_cut" in old.manifest.outputs(method) for method in old.grids):
+        for cuts in old.datasets(variables=["pvalue_cut"]).values():
             rejections.check_levels(job.study.presentation, cuts.get("pvalue_cut"))
     writer = Writer(job.store_path, continuation.reuse)
     history = writer.store.manifest.history

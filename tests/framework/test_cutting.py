@@ -37,7 +37,8 @@ def batched(samples, rng):
 
 
 def work_of(draw, methods, replications):
-    functions = Functions(draw, {method.__name__: method for method in methods}, 1000)
+    by_owner = {f"methods.{method.__name__}": method for method in methods}
+    functions = Functions.by_owner({"design": draw, **by_owner}, 1000)
     work = dict.fromkeys(functions.methods, MethodWork(b"method", [{}]))
     return functions, [Block(0, b"design", {}, work, 0, replications)]
 

@@ -29,7 +29,7 @@ def during_the_run(monkeypatch, actions):
         actions.get(next(writes), lambda: None)()
 
     monkeypatch.setattr(Writer, "write", writing)
-    monkeypatch.setattr("mcsim.engine.driver._LONGEST_TASK", 1e-9)
+    monkeypatch.setattr("mcsim.engine.driver._task_seconds", lambda *_: 1e-9)
 
 
 def test_a_copy_whose_status_is_newer_than_its_values_resumes_right(run, refused, monkeypatch):

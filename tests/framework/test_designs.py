@@ -69,6 +69,15 @@ def test_a_key_reaches_every_design_that_takes_it_or_one_alone():
         mcsim.Study(flat, {"m": echo}, cases={"d": {"a": {"design._target_": burnt}}})
 
 
+def test_a_design_stands_once_beside_a_parameter_that_only_another_takes():
+    results = go(two(sweep={"design.burn": [1, 2]}))
+    frame = mcsim.to_frame(results)
+    assert frame.groupby("design").size().to_dict() == {"flat": 20, "burnt": 40}
+    assert frame["burn"][frame["design"] == "flat"].isna().all()
+    assert list(mcsim.measure(results, "mean", where={"burn": 2})["design"]) == ["flat", "burnt"]
+    assert "flat" in mcsim.table(results, "mean")
+
+
 def test_a_design_is_added_to_a_store_and_replayed():
     go(two(), "design=flat", out="one")
     xr.testing.assert_equal(go(two(), out="one"), go(two()))

@@ -127,7 +127,7 @@ def test_ctrl_c_stops_also_a_hanging_call_and_says_how_to_resume(run):
     os.killpg(driver.pid, signal.SIGINT)
     finished = finish(driver)
     assert finished.status == 1
-    assert "to resume, run the same command" in finished.err
+    assert "the same command resumes" in finished.err
     assert "Traceback" not in finished.err
     assert_all_end(family)
     Path("hang").unlink()

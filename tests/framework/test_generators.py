@@ -109,6 +109,8 @@ def reseeding(rng):
 
 REPEATING = {
     "the global one": reseeding,
+    "beside rng": lambda rng: rng.normal() + reseeding(rng),
+    "after a draw from rng": lambda rng: 0 * rng.random() + stats.norm.rvs(size=9, random_state=1),
     "a new one": lambda rng: np.random.default_rng(0).normal(size=3),
     "a discrete one": lambda rng: np.random.default_rng(0).integers(2, size=50),
     "a batch": mcsim.vectorised(lambda rng, *, size: np.random.default_rng(0).random(size)),
@@ -118,7 +120,7 @@ REPEATING = {
 @pytest.mark.parametrize("name", REPEATING)
 def test_a_design_that_seeds_a_generator_repeats_its_samples(name):
     [warning] = said(REPEATING[name], mean)
-    assert "gives the same sample in different replications" in warning
+    assert "makes the same draws in different replications" in warning
 
 
 def lasso(sample, rng):
@@ -139,6 +141,7 @@ INNOCENT = {
     ),
     "fixed regressors": (lambda rng: (np.linspace(0, 1, 9), rng.normal(size=9)), mean),
     "a seed from rng": (lambda rng: random.Random(int(rng.integers(2**32))).random(), mean),
+    "a global seed from rng": (lambda rng: random.seed(rng.random()) or random.random(), mean),
     "a spawned generator": (lambda rng: rng.spawn(1)[0].normal(size=9), mean),
 }
 

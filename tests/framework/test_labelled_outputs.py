@@ -107,7 +107,7 @@ def test_an_absent_label_is_missing_however_the_work_is_cut(monkeypatch):
     assert counts == {"const": 40, "b": (u >= 0.4).sum(), "c": (abs(u - 0.6) > 0.2).sum(), "x": 40}
     assert list(counts) == ["const", "b", "c", "x"]
     np.testing.assert_array_equal(results["late"][0], np.where(u > 0.9, u, np.nan))
-    monkeypatch.setattr(driver, "_LONGEST_TASK", 1e-9)
+    monkeypatch.setattr(driver, "_task_seconds", lambda *_: 1e-9)
     run(uniform, {"m": rare_level}, out="small", replications=2)
     xr.testing.assert_identical(run(uniform, {"m": rare_level}, out="small"), results)
     large, small = (xr.open_zarr(f"{out}/study.zarr", group="m") for out in ("large", "small"))
@@ -227,10 +227,19 @@ def test_one_odd_return_value_costs_that_replication(name, first_is_odd, capsys)
 
 def test_labels_that_are_made_of_the_data_are_refused():
     def endless(u, rng):
-        return {"x": pd.Series(1.0, rng.random(500))}
+        return {"x": pd.Series(1.0, rng.integers(2**60, size=500))}
 
     with pytest.raises(mcsim.InputError, match="different labels"):
         run(uniform, {"m": endless})
+    curve = run(uniform, {"m": lambda u, rng: {"x": pd.Series(1.0, rng.random(50))}})
+    assert curve.sizes["x_dim_0"] == 50
+
+
+def test_an_se_with_labels_of_its_own_is_paired_by_position_with_a_note():
+    outputs = {"estimate": {"a": 1, "b": 2}, "se": {"se_a": 1, "se_b": 0.1}}
+    frame = mcsim.measure(run(uniform, {"m": lambda u, rng: outputs}), "coverage", truth=0)
+    assert list(frame["value"]) == [1, 0]
+    assert "paired by position" in frame["note"][0]
 
 
 @mcsim.whole_vector
@@ -252,3 +261,5 @@ def test_a_measure_of_a_whole_vector_has_one_row(truth):
 def test_a_whole_vector_and_its_truth_are_matched_by_label():
     results = run(uniform, {"m": shuffled}, truth={"c": 3, "a": 0, "b": 2})
     assert list(mcsim.measure(results, squared_error)["value"]) == [1]
+    short = run(uniform, {"m": lambda u, rng: {"estimate": {"a": 1}}}, truth={"a": 1, "b": 2})
+    assert "lacks b" in mcsim.measure(short, squared_error)["note"][0]

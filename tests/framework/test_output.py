@@ -76,11 +76,11 @@ def test_a_wide_table_is_cut_into_panels_without_losing_a_cell(store, monkeypatc
     monkeypatch.setenv("COLUMNS", "60")
     text = power(store, "text", title="Power")
     assert max(map(len, text.splitlines())) <= 60
-    assert len(re.findall(r"\d\.\d{3} \(", text)) == 18
+    assert len(re.findall(r"\d\.\d{3} \(\d\.", text)) == 18
 
 
 def test_a_factor_that_is_not_placed_is_added(store):
-    assert len(re.findall(r"\d\.\d{3} \(", power(store, "text", columns=["mean"]))) == 18
+    assert len(re.findall(r"\d\.\d{3} \(\d\.", power(store, "text", columns=["mean"]))) == 18
 
 
 def test_csv_has_every_digit_and_no_formula(store, cli):

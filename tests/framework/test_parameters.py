@@ -117,7 +117,7 @@ def test_an_object_that_is_replaced_goes_on_with_keep_if_it_acts_alike():
         return mcsim.run(mcsim.Study(design, {"m": echo}), cluster="serial", **keys)
 
     before = go(square, replications=5)
-    with pytest.raises(mcsim.InputError, match=r"design\.g was square.*keep=true"):
+    with pytest.raises(mcsim.InputError, match=r"design\.g, square, has changed.*keep=true"):
         go(np.square)
     with pytest.raises(mcsim.InputError, match="gives other numbers"):
         go(np.sqrt, keep=True)
@@ -177,7 +177,7 @@ def test_a_parameters_state_does_not_depend_on_how_the_work_is_cut(name, monkeyp
     make, use = STATEFUL[name]
     methods = {"m": partial(lambda u, rng, *, thing: {"x": use(thing, u)}, thing=make())}
     large = run(lambda rng: rng.random(), methods, replications=30)
-    monkeypatch.setattr(driver, "_LONGEST_TASK", 1e-9)
+    monkeypatch.setattr(driver, "_task_seconds", lambda *_: 1e-9)
     xr.testing.assert_equal(run(lambda rng: rng.random(), methods, replications=30), large)
     assert len(np.unique(large["x"])) == 30
 

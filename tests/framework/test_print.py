@@ -75,10 +75,12 @@ def test_values_with_one_label_keep_their_own_cells(results):
     assert text.count("same") == 8
 
 
-def test_renamed_results_are_refused_with_the_remedy(results):
-    for renamed in ({"method": ["A", "B"]}, {"df": ["heavy", "light"]}):
-        with pytest.raises(mcsim.InputError, match="give labels"):
-            mcsim.table(results.assign_coords(renamed))
+def test_renamed_results_keep_their_numbers(results):
+    before = mcsim.measure(results, "bias")
+    for factor, names in {"method": ["A", "B"], "df": ["heavy", "light"]}.items():
+        after = mcsim.measure(results.assign_coords({factor: names}), "bias")
+        assert list(after[factor].unique()) == names
+        assert after["value"].tolist() == before["value"].tolist()
 
 
 def test_percent_and_digits_are_by_measure_and_decimal_points_line_up(results):

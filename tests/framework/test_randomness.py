@@ -52,7 +52,7 @@ def test_a_cell_does_not_depend_on_the_rest_of_the_grid():
 
 def test_results_do_not_depend_on_the_size_of_blocks(monkeypatch):
     large = run(normal, {"m": draws})
-    monkeypatch.setattr(driver, "_LONGEST_TASK", 1e-9)
+    monkeypatch.setattr(driver, "_task_seconds", lambda *_: 1e-9)
     xr.testing.assert_equal(run(normal, {"m": draws}), large)
 
 
@@ -142,7 +142,7 @@ def test_vectorised_and_plain_functions_mix_and_ignore_the_replication_count(des
     long = run(design, methods, batch_size=8, replications=30)
     np.testing.assert_allclose(*long["estimate"])
     assert len(np.unique(long["estimate"][0])) == 30
-    monkeypatch.setattr(driver, "_LONGEST_TASK", 1e-9)
+    monkeypatch.setattr(driver, "_task_seconds", lambda *_: 1e-9)
     short = run(design, methods, batch_size=8, replications=13)
     xr.testing.assert_equal(short, long.isel(replication=slice(13)))
 
@@ -187,7 +187,7 @@ def test_a_task_never_ends_inside_a_batch(monkeypatch):
         batches.append(samples["x"][0, 0])
         return means(samples, rng)
 
-    monkeypatch.setattr(driver, "_LONGEST_TASK", 1e-9)
+    monkeypatch.setattr(driver, "_task_seconds", lambda *_: 1e-9)
     run(normals, {"m": counted}, batch_size=8, replications=32)
     assert len(set(batches)) == 4
     assert len(batches) <= 5  # the first may run twice, to see that it repeats

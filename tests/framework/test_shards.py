@@ -41,6 +41,16 @@ def test_merged_shards_equal_the_whole_run_and_go_on_like_it(run, cli, computed)
     assert "has been edited" in cli("run", "study.yaml", "cluster=serial").err
 
 
+def test_a_merge_keeps_what_an_overwrite_set_aside_and_no_truth_of_one_part(run, cli):
+    run()
+    run("overwrite=true", "replications=5", "truth=0")
+    run("out=more", "design.mean=5", "replications=5", "truth=5")
+    assert "differ in their truth" in cli("merge", "more/study.zarr", "-o", STORE).err
+    assert mcsim.load(f"{STORE}.previous").sizes["replication"] == 40
+    assert len(list(Path("results").iterdir())) == 2
+    assert "bias" not in cli("show", STORE).out
+
+
 def test_stores_with_other_cells_and_methods_are_merged(run):
     add_method("def other(x, rng):\n    return {'x': x[0]}")
     run("out=a", "design.n=30", "~methods.other")

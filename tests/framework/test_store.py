@@ -6,6 +6,7 @@ from importlib import import_module
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -170,7 +171,27 @@ def test_objects_keep_the_streams_that_format_version_1_gave_them(folder, monkey
     cell = {"link": "less", "law": mcsim.load("results/objects.zarr")["law"][1].item()}
     replayed = mcsim.replay("results/objects.zarr", study=study(), replication=1, **cell)
     assert replayed.calls[0].matches_store
+    Path("results/objects.zarr").rename("part.zarr")
+    mcsim.merge("part.zarr", out="results/objects.zarr")
     for replications in (5, 7):
         results = mcsim.run(study(), replications=replications, cluster="serial")
     np.testing.assert_allclose(results["estimate"].values.ravel(), expected, rtol=1e-12)
     assert mcsim.load("results/objects.zarr")["status"].shape == (1, 2, 2, 7)
+
+
+def test_a_store_of_format_version_2_opens_whole_and_extends(folder, cli):
+    shutil.copytree(KEPT / "version2", folder, dirs_exist_ok=True)
+    shutil.unpack_archive("kept.zarr.tar.gz", "results", filter="data")
+    expected = pd.read_csv("nine_replications.csv").fillna({"error": "", "warning": ""})
+
+    def check(replications):
+        wanted = expected[expected["replication"] < replications].reset_index(drop=True)
+        frame = mcsim.to_frame("results/kept.zarr")
+        pd.testing.assert_frame_equal(frame, wanted, check_dtype=False, rtol=1e-12)
+
+    check(6)
+    assert "x2" in cli("show", "results/kept.zarr", "--measures", "bias").out
+    assert "ran 12 replications" in cli("run", "kept.yaml", "cluster=serial", "replications=9").err
+    check(9)
+    edit("kept_study.py", "too large", "too big")
+    assert "has been edited" in cli("run", "kept.yaml", "cluster=serial").err
