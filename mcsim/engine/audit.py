@@ -6,7 +6,7 @@ or another generator. Nor did a sample that is the same in two replications.
 
 import math
 import random
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
@@ -37,7 +37,19 @@ def global_generators_state() -> tuple[object, ...]:
     return (*numbers, state["has_gauss"]), random.getstate()
 
 
-def replications_to_repeat(block: Block, result: BlockResult, used_global_generator: bool) -> int:
+def moves_a_generator(call: Callable[[], object]) -> bool:
+    """Whether a call draws from a global generator each time. Dask's threads do now and then."""
+    for _ in range(_FEW):
+        before = global_generators_state()
+        call()
+        if global_generators_state() == before:
+            return False
+    return True
+
+
+def replications_to_repeat(
+    block: Block, result: BlockResult, is_suspect: Callable[[], bool]
+) -> int:
     """How many of the replications in a result are to be run again, counted from its first."""
     if block.repeat is None:
         return 0
@@ -45,8 +57,8 @@ def replications_to_repeat(block: Block, result: BlockResult, used_global_genera
     if block.repeat.in_full:
         return done
     reach = 1
-    if result.seconds < _CHEAP_SECONDS * done and block.repeat.methods:
-        reach = _MANY if used_global_generator else _FEW
+    if result.seconds < _CHEAP_SECONDS * done and block.repeat.methods and block.start < _MANY:
+        reach = _MANY if is_suspect() else _FEW
     return max(0, min(done, reach - block.start))
 
 

@@ -70,8 +70,13 @@ def _run_and_repeat(bench: Workbench, block: Block, deadline: float) -> BlockRes
         return _run_once(bench, block, deadline)
     before = audit.global_generators_state()
     result = _run_once(bench, block, deadline)
-    used_global_generator = audit.global_generators_state() != before
-    count = audit.replications_to_repeat(block, result, used_global_generator)
+    has_moved = audit.global_generators_state() != before
+    first = block.over(block.start, block.start + 1)
+
+    def uses_a_global_generator() -> bool:
+        return has_moved and audit.moves_a_generator(lambda: _run_once(bench, first, math.inf))
+
+    count = audit.replications_to_repeat(block, result, uses_a_global_generator)
     if not count:
         return result
     methods = {name: block.methods[name] for name in block.repeat.methods}

@@ -3,4 +3,17 @@
 A module is a command, and none is imported here, so that each pays only for what it uses.
 """
 
-__all__ = ["choose", "new", "page", "plot", "replay", "reproduce", "run", "solve", "tables"]
+__all__ = [
+    "cautions",
+    "choose",
+    "export",
+    "merge",
+    "new",
+    "page",
+    "plot",
+    "replay",
+    "reproduce",
+    "run",
+    "solve",
+    "tables",
+]

@@ -52,7 +52,7 @@ def test_two_runs_at_once_with_one_and_two_workers_equal_a_serial_run(run, folde
         workers = set(logged_calls(f"w{count}.log"))
         assert len(workers) == count
         assert str(process.pid) not in workers
-        assert len(logged_calls(f"w{count}.log")) == 160
+        assert 160 < len(logged_calls(f"w{count}.log")) < 180  # a few are checked for randomness
         assert_same_stores(STORE, f"w{count}/study.zarr")
     expected = {"study.yaml", "my_study.py", "results", "w1", "w2", "w1.log", "w2.log"}
     assert {path.name for path in folder.iterdir()} == expected
