@@ -68,17 +68,17 @@ def column_names(prefix: str, values: object, count: int) -> tuple[str, ...]:
 
 def check_same_length(**arrays: NDArray[Any]) -> int:
     """Return the common number of rows."""
-    lengths = {name: len(array) for name, array in arrays.items()}
-    if len(set(lengths.values())) > 1:
-        found = ", ".join(f"{name} has {length}" for name, length in lengths.items())
+    lengths = set(map(len, arrays.values()))
+    if len(lengths) > 1:
+        found = ", ".join(f"{name} has {len(array)}" for name, array in arrays.items())
         raise InputError(f"the inputs must have the same number of rows, but {found}")
-    return next(iter(lengths.values()))
+    return lengths.pop()
 
 
 def check_same_index(**data: Any) -> None:
     """Refuse pandas objects whose rows differ, since all data are matched by position."""
     indexes = {name: each.index for name, each in data.items() if is_pandas(each)}
-    if pair := _first_mismatch(indexes):
+    if indexes and (pair := _first_mismatch(indexes)):
         first, other = pair
         raise InputError(
             f"{first} and {other} have different indexes, but rows are matched by position; "
@@ -176,4 +176,6 @@ def _first_mismatch(indexes: dict[str, Any]) -> tuple[str, str] | None:
 
 
 def _is_number(value: object) -> bool:
+    if type(value) is float or type(value) is int:  # spares the slow check of an abstract class
+        return math.isfinite(value)
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)

@@ -1,8 +1,10 @@
 """Helpers for study forms, which take a simulated sample and return a dict of numbers."""
 
+import pickle
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import lru_cache
 from inspect import Parameter, signature
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -11,6 +13,10 @@ from mcsim.methods._inputs import check_count, check_number
 from mcsim.methods._regression import Coefficients, t_test
 from mcsim.methods._results import HypothesisTest
 from mcsim.methods._signatures import options_from
+
+Plan = TypeVar("Plan")
+
+_MAPPINGS = (dict, Mapping)  # the first spares the slow check of an abstract class
 
 
 def study_form(
@@ -76,9 +82,32 @@ def study_form(
     return options_from(method, without=without, defaults=defaults, first=first)(form)
 
 
+def once_per_options(
+    make_plan: Callable[[Mapping[str, Any]], Plan],
+) -> Callable[[Mapping[str, Any]], Plan]:
+    """Keep what a function makes of a form's options, which every replication passes again.
+
+    The function must depend on the options alone and not warn, and no caller may change its result.
+    The key is the options' pickle, which holds lists and arrays, and tells 1 from 1.0 and True.
+    """
+
+    @lru_cache(maxsize=256)
+    def from_pickle(key: bytes) -> Plan:
+        return make_plan(pickle.loads(key))
+
+    def plan(options: Mapping[str, Any]) -> Plan:
+        try:
+            key = pickle.dumps(options)
+        except (pickle.PicklingError, AttributeError, TypeError):
+            return make_plan(options)
+        return from_pickle(key)
+
+    return plan
+
+
 def sample_field(sample: Any, name: str, *, required: bool = True) -> Any:
     """One named part of a simulated sample: a key of a mapping, or an attribute."""
-    value = sample.get(name) if isinstance(sample, Mapping) else getattr(sample, name, None)
+    value = sample.get(name) if isinstance(sample, _MAPPINGS) else getattr(sample, name, None)
     if value is None and required:
         raise InputError(
             f"this method needs a sample with a key or attribute {name!r}, "
