@@ -68,6 +68,7 @@ def partition(scores: Array, resolution: int) -> tuple[Indices, Cubes]:
     return atom, _cubes_of(occupied, resolution, columns)
 
 
+@lru_cache(maxsize=32)
 def _check_size(resolution: int, columns: int) -> None:
     count = 0
     for r in range(1, resolution + 1):

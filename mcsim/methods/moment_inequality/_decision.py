@@ -12,6 +12,7 @@ from mcsim.methods.moment_inequality._randomness import Singles
 ETA = 1e-6
 
 
+@kernel
 def decide(statistic: float, simulated: Singles, level: float) -> tuple[float, float]:
     """The critical value and the p-value, from non-negative draws of shape (draws,).
 
@@ -19,17 +20,11 @@ def decide(statistic: float, simulated: Singles, level: float) -> tuple[float, f
     """
     draws = len(simulated)
     rank = min(math.ceil((1 - level + ETA) * draws), draws)
-    quantile, exceeding = _select_and_count(simulated, rank, statistic)
-    return quantile + ETA, exceeding / draws
-
-
-@kernel
-def _select_and_count(simulated: Singles, rank: int, statistic: float) -> tuple[float, int]:
     exceeding = 0
-    for draw in range(len(simulated)):
+    for draw in range(draws):
         exceeding += simulated[draw] + ETA >= statistic
     bits = _select(simulated.view(np.int32), rank)
-    return float(np.int32(bits).view(np.float32)), exceeding
+    return float(np.int32(bits).view(np.float32)) + ETA, exceeding / draws
 
 
 @kernel

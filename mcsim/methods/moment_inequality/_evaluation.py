@@ -54,20 +54,10 @@ class Evaluation:
                 "it counts the last columns, which hold with equality"
             )
         sample = moments.sample
-        shape = sample.means.shape
-        self._scales, self.ratios, self.shifts = np.empty(shape), np.empty(shape), np.empty(shape)
         kappa, size = options.gms_constants(moments.n)
-        studentise(
-            sample.means,
-            sample.variances,
-            float(options.epsilon),
-            self._inequalities,
-            kappa,
-            size,
-            options.gms_shift == "cube",
-            self._scales,
-            self.ratios,
-            self.shifts,
+        by_cube = options.gms_shift == "cube"
+        self._scales, self.ratios, self.shifts = studentise(
+            sample, float(options.epsilon), self._inequalities, kappa, size, by_cube
         )
         self._correlations = None
         if options.aggregate == "qlr":

@@ -39,30 +39,14 @@ class Process(NamedTuple):
     sums: Array
 
 
-def gaussian_process(sample: SampleMoments) -> Process:
-    """Factor the sample's covariance."""
-    atoms, k = sample.atom_sums.shape
-    first_row = np.zeros(atoms + 1, np.intp)
-    loadings, centring = np.zeros((atoms * k, k)), np.zeros(atoms * k)
-    n = len(sample.values)
-    rows = _factor(sample.atom_sums, sample.atom_products, n, first_row, loadings, centring)
-    return Process(first_row, loadings[:rows], centring[:rows], sample.atom_sums)
-
-
-def simulate_process(process: Process, cubes: Cubes, normals: Singles) -> Array:
-    """The process, shape (cubes, k, draws), from normals of shape (rows, draws)."""
-    first_row, loadings, centring, sums = process
-    rows, errors = np.arange(len(centring)), normals.astype(float)
-    own = np.stack([sparse_product(each, rows, first_row, errors) for each in loadings.T], axis=1)
-    return cubes.add_up(own + sums[:, :, None] * (centring @ errors))
-
-
 @kernel
-def _factor(
-    sums: Array, products: Array, n: int, first_row: Indices, loadings: Array, centring: Array
-) -> int:
-    """Cholesky's method on each atom, skipping null pivots. Return the number of rows filled."""
+def gaussian_process(sample: SampleMoments) -> Process:
+    """Factor the sample's covariance, by Cholesky's method on each atom, skipping null pivots."""
+    sums, products, n = sample.atom_sums, sample.atom_products, len(sample.values)
     atoms, k = sums.shape
+    first_row = np.empty(atoms + 1, np.intp)
+    loadings, centring = np.zeros((atoms * k, k)), np.empty(atoms * k)
+    first_row[0] = 0
     row, length = 0, 0.0
     for a in range(atoms):
         for j in range(k):
@@ -83,4 +67,12 @@ def _factor(
         first_row[a + 1] = row
     for filled in range(row):
         centring[filled] /= -n * (1 + math.sqrt(max(1 - length, 0.0)))
-    return row
+    return Process(first_row, loadings[:row], centring[:row], sums)
+
+
+def simulate_process(process: Process, cubes: Cubes, normals: Singles) -> Array:
+    """The process, shape (cubes, k, draws), from normals of shape (rows, draws)."""
+    first_row, loadings, centring, sums = process
+    rows, errors = np.arange(len(centring)), normals.astype(float)
+    own = np.stack([sparse_product(each, rows, first_row, errors) for each in loadings.T], axis=1)
+    return cubes.add_up(own + sums[:, :, None] * (centring @ errors))

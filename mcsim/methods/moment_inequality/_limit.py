@@ -36,6 +36,7 @@ class _Moment(NamedTuple):
     ceiling: float
 
 
+@kernel
 def simulate_limit(
     process: Process,
     cubes: Cubes,
@@ -47,31 +48,11 @@ def simulate_limit(
 ) -> Singles:
     """CvM and KS, shape (2, draws), from normals of shape (rows, draws).
 
-    The scales (1 / sd) and the GMS shifts have shape (cubes, k).
+    The scales (1 / sd) and the GMS shifts have shape (cubes, k). Spare rows of normals are unused.
     """
     statistics = np.empty((2, normals.shape[1]), np.float32)
-    layout = cubes.starts, cubes.runs, cubes.weights
-    _simulate(*process, *layout, scales, shifts, inequalities, use_sum, normals, statistics)
-    return statistics
-
-
-@kernel
-def _simulate(
-    first_row: Indices,
-    loadings: Array,
-    centring: Array,
-    sums: Array,
-    starts: Indices,
-    runs: Indices,
-    weights: Array,
-    scales: Array,
-    shifts: Array,
-    inequalities: int,
-    use_sum: bool,
-    normals: Singles,
-    statistics: Singles,
-) -> None:
-    """Fill statistics (2, draws); the first arguments are the fields of Process and Cubes."""
+    first_row, loadings, centring, sums = process
+    starts, runs, weights, _ = cubes
     atoms, k = sums.shape
     work = np.empty((_TOTALS + atoms * k, _BLOCK + _PADDING), np.float32)
     total_before = np.empty((atoms + 1, k), np.intp)
@@ -93,6 +74,7 @@ def _simulate(
         for draw in range(size):
             at = np.uintp(first + draw)
             statistics[0, at], statistics[1, at] = work[_CVM, draw], work[_KS, draw]
+    return statistics
 
 
 @kernel(inline=True, reorder=True)

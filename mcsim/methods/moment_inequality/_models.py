@@ -71,7 +71,7 @@ def quantile_selection_moments(
     x0 = check_number("x0", x0)
     quantile = check_number("quantile", quantile, above=0, below=1)
     lost = seen & np.isnan(outcome)
-    if lost.any():
+    if np.count_nonzero(lost):
         raise RowError(
             f"y is missing in {lost.sum()} selected row(s), the first",
             int(lost.argmax()),
@@ -82,8 +82,8 @@ def quantile_selection_moments(
     def moments(theta: float) -> Array:
         slack = quantile - (seen & (outcome <= check_number("theta", theta)))
         matrix = np.zeros((len(outcome), 2))
-        matrix[:, 0] += below * (unseen - slack)
-        matrix[:, 1] += above * slack
+        np.copyto(matrix[:, 0], unseen - slack, where=below)
+        np.copyto(matrix[:, 1], slack, where=above)
         return matrix
 
     return _with_index(moments, y, selected, x)
@@ -124,11 +124,11 @@ def treatment_effect_moments(
         chance = as_vector("probability", chance)
         check_same_length(y=outcome, probability=chance)
     check_same_index(y=y, treated=treated, probability=probability)
-    if not ((chance > 0) & (chance < 1)).all():
+    if np.count_nonzero((chance <= 0) | (chance >= 1)):
         raise InputError("probability must lie strictly between 0 and 1")
     if centre_y:
         outcome = outcome - outcome.mean()
-    elif abs(outcome.mean()) > outcome.std():  # the moment's variance is then at least doubled
+    elif _mean_exceeds_sd(outcome):  # the moment's variance is then at least doubled
         warn(
             f"the mean of y, {outcome.mean():.3g}, is large against its standard deviation, "
             f"{outcome.std():.3g}, which adds noise to the moment and takes away the test's power; "
@@ -142,6 +142,12 @@ def treatment_effect_moments(
     return _with_index(moments, y, treated, probability)
 
 
+def _mean_exceeds_sd(values: Array) -> bool:
+    """Whether the mean is the larger in size; a mean square is the sum of both their squares."""
+    total = values.sum()
+    return bool(2 * total * total > len(values) * values.dot(values))
+
+
 def _with_index(moments: Callable[[float], Array], *data: ArrayLike) -> ModelMoments:
     return ModelMoments(moments, next(filter(is_pandas, data), None))
 
@@ -150,6 +156,6 @@ def _as_indicator(name: str, values: ArrayLike) -> NDArray[np.bool_]:
     numbers = as_vector(name, values)
     indicator: NDArray[np.bool_] = numbers == 1
     other = numbers != indicator
-    if other.any():
+    if np.count_nonzero(other):
         raise RowError(f"{name} must be 0 or 1, but is {numbers[other][0]:g}", int(other.argmax()))
     return indicator

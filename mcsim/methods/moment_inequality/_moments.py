@@ -13,7 +13,7 @@ from mcsim.errors import InputError
 from mcsim.methods._inputs import Array
 from mcsim.methods._jit import kernel
 from mcsim.methods.moment_inequality._conditioning import CubeInstruments
-from mcsim.methods.moment_inequality._cubes import Indices
+from mcsim.methods.moment_inequality._cubes import Cubes, Indices
 
 # A standard deviation below this share of the largest value is only rounding error.
 _CONSTANT = 1e-13
@@ -42,23 +42,18 @@ class SampleMoments(NamedTuple):
 def sample_moments(moments: Array, instruments: CubeInstruments) -> SampleMoments:
     """Weight, scale and sum the moments, shape (n, k)."""
     kernel_weights, atom, cubes = instruments
-    n, k = moments.shape
-    values = np.empty((n, k))
-    constant = _standardise(moments, kernel_weights, values)
+    values = np.empty(moments.shape)
+    constant = standardise(moments, kernel_weights, values)
     if constant >= 0:
         raise InputError(
             f"column {constant} of the moments is a non-zero constant, so it has no variance "
             "to studentise by; check its sign directly and leave it out"
         )
-    sums, products = np.zeros((cubes.atoms, k)), np.zeros((cubes.atoms, k, k))
-    _sum_by_atom(values, atom, sums, products)
-    means, variances = np.empty((len(cubes.weights), k)), np.empty((len(cubes.weights), k))
-    _sum_by_cube(sums, products, cubes.starts, cubes.runs, n, means, variances)
-    return SampleMoments(values, sums, products, means, variances)
+    return sum_moments(values, atom, cubes)
 
 
 @kernel(reorder=True)
-def _standardise(moments: Array, kernel_weights: Array, values: Array) -> int:
+def standardise(moments: Array, kernel_weights: Array, values: Array) -> int:
     """Fill values (n, k). Return the first column that is a non-zero constant, or else -1."""
     n, k = moments.shape
     for j in range(k):
@@ -84,8 +79,11 @@ def _standardise(moments: Array, kernel_weights: Array, values: Array) -> int:
 
 
 @kernel
-def _sum_by_atom(values: Array, atom: Indices, sums: Array, products: Array) -> None:
+def sum_moments(values: Array, atom: Indices, cubes: Cubes) -> SampleMoments:
+    """Sum standardised values (n, k) by atom, and then by cube."""
     n, k = values.shape
+    starts, runs, weights, atoms = cubes
+    sums, products = np.zeros((atoms, k)), np.zeros((atoms, k, k))
     for j in range(k):
         for i in range(n):
             sums[atom[i], j] += values[i, j]
@@ -93,46 +91,35 @@ def _sum_by_atom(values: Array, atom: Indices, sums: Array, products: Array) -> 
             for i in range(n):
                 products[atom[i], j, other] += values[i, j] * values[i, other]
 
-
-@kernel
-def _sum_by_cube(
-    sums: Array,
-    products: Array,
-    starts: Indices,
-    runs: Indices,
-    n: int,
-    means: Array,
-    variances: Array,
-) -> None:
-    for g in range(means.shape[0]):
-        for j in range(means.shape[1]):
+    means, variances = np.empty((len(weights), k)), np.empty((len(weights), k))
+    for g in range(len(weights)):
+        for j in range(k):
             total, squares = 0.0, 0.0
             for run in range(starts[g], starts[g + 1]):
-                for atom in range(runs[run, 0], runs[run, 1]):
-                    total += sums[atom, j]
-                    squares += products[atom, j, j]
+                for a in range(runs[run, 0], runs[run, 1]):
+                    total += sums[a, j]
+                    squares += products[a, j, j]
             means[g, j] = total
             variances[g, j] = squares - total * total / n
+    return SampleMoments(values, sums, products, means, variances)
 
 
 @kernel
 def studentise(
-    means: Array,
-    variances: Array,
+    sample: SampleMoments,
     epsilon: float,
     inequalities: int,
     kappa: float,
     size: float,
     by_cube: bool,
-    scales: Array,
-    ratios: Array,
-    shifts: Array,
-) -> None:
-    """Fill 1 / sd of (6.5), the t-ratios, and the GMS shifts in the units of the means.
+) -> tuple[Array, Array, Array]:
+    """The scales, 1 / sd of (6.5); the t-ratios; and the GMS shifts in the units of the means.
 
     All arrays have shape (cubes, k). An inequality is slack where its t-ratio exceeds kappa
     (7.11), and is shifted by `size` standard deviations: the cube's (7.12), or the whole sample's.
     """
+    means, variances = sample.means, sample.variances
+    scales, ratios, shifts = np.empty(means.shape), np.empty(means.shape), np.empty(means.shape)
     for g in range(means.shape[0]):
         for j in range(means.shape[1]):
             sd = math.sqrt(variances[g, j] + epsilon)
@@ -140,3 +127,4 @@ def studentise(
             ratios[g, j] = means[g, j] / sd
             slack = j < inequalities and ratios[g, j] > kappa
             shifts[g, j] = size * (sd if by_cube else 1.0) if slack else 0.0
+    return scales, ratios, shifts

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal, TypeAlias, get_args
 
 from mcsim.methods._inputs import check_choice, check_count, check_number
@@ -39,8 +40,14 @@ class StatisticOptions:
 
     def gms_constants(self, n: int) -> tuple[float, float]:
         """kappa and B of Section 7.4. For plug-in critical values no t-ratio exceeds kappa."""
-        if self.critical == "plug_in":
-            return math.inf, 0.0
-        log_n = math.log(n)
-        kappa, size = math.sqrt(0.3 * log_n), math.sqrt(0.4 * log_n / math.log(log_n))
+        kappa, size = unscaled_gms_constants(self.critical, n)
         return self.gms_scale * kappa, self.gms_scale * size
+
+
+@lru_cache(maxsize=32)
+def unscaled_gms_constants(critical: Critical, n: int) -> tuple[float, float]:
+    """`StatisticOptions.gms_constants` at a gms_scale of one."""
+    if critical == "plug_in":
+        return math.inf, 0.0
+    log_n = math.log(n)
+    return math.sqrt(0.3 * log_n), math.sqrt(0.4 * log_n / math.log(log_n))

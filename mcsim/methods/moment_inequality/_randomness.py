@@ -16,6 +16,8 @@ Singles: TypeAlias = NDArray[np.float32]
 _MAX_NORMALS_HELD = 2**23
 _MAX_COUNTS_HELD = 2**24
 _MIN_DRAWS_PER_BATCH = 256
+# Normals made at a time, few enough that their scratch arrays stay in the cache.
+_NORMALS_PER_PASS = 2**15
 
 
 class Randomness:
@@ -24,16 +26,24 @@ class Randomness:
     def __init__(self, rng: Seed, draws: int) -> None:
         self.draws = check_count("draws", draws)
         self._rng = np.random.default_rng(rng)
-        self._replay_seed = self._rng.integers(2**63)
+        self._replay_seed = _random_words(self._rng, (1, 1)).item() // 2
         self._held, self._filled = np.empty((0, self.draws), np.float32), 0
         self._resamples: dict[tuple[int, int], list[Array]] = {}
 
+    def can_hold(self, rows: int) -> bool:
+        """Whether that many rows of normals are few enough to keep."""
+        return rows * self.draws <= _MAX_NORMALS_HELD
+
+    def held(self, at_least: int = 0) -> Singles:
+        """All the standard normals that are kept, shape (rows, draws), topped up if too few."""
+        if at_least > self._filled:
+            self._hold(at_least)
+        return self._held[: self._filled]
+
     def normals(self, rows: int) -> Iterator[Singles]:
         """Standard normals, shape (rows, draws), in batches of draws where that is too large."""
-        if rows * self.draws <= _MAX_NORMALS_HELD:
-            if rows > self._filled:
-                self._hold(rows)
-            yield self._held[:rows]
+        if self.can_hold(rows):
+            yield self.held(rows)[:rows]
             return
         rng = np.random.default_rng(self._replay_seed)
         for size in self._batch_sizes(max(_MAX_NORMALS_HELD // rows, _MIN_DRAWS_PER_BATCH)):
@@ -73,10 +83,20 @@ def fill_normals(rng: np.random.Generator, normals: Singles) -> None:
     """
     rows, draws = normals.shape
     pairs = (draws + 1) // 2
-    bits = rng.integers(2**64, size=(rows, pairs), dtype=np.uint64).view(np.int32)
-    logs, angles = np.empty((2, rows, pairs), np.float32)
-    _fill_uniforms(bits, logs, angles)
-    _from_polar(np.log(logs, out=logs), np.cos(angles), np.sin(angles, out=angles), normals)
+    step = max(1, _NORMALS_PER_PASS // draws)
+    for first in range(0, rows, step):
+        part = normals[first : first + step]
+        bits = _random_words(rng, (len(part), pairs)).view(np.int32)
+        logs, angles = np.empty((2, len(part), pairs), np.float32)
+        _fill_uniforms(bits, logs, angles)
+        _from_polar(np.log(logs, out=logs), np.cos(angles), np.sin(angles, out=angles), part)
+
+
+def _random_words(rng: np.random.Generator, shape: tuple[int, int]) -> NDArray[np.uint64]:
+    """Uniform 64-bit integers. The usual generator's raw output is those same ones, sooner."""
+    if type(rng.bit_generator) is np.random.PCG64:
+        return rng.bit_generator.random_raw(shape)
+    return rng.integers(2**64, size=shape, dtype=np.uint64)
 
 
 @kernel

@@ -22,10 +22,20 @@ def correlations_of(products: Array, means: Array, scales: Array, n: int) -> Arr
     return covariances * scales[:, :, None] * scales[:, None]
 
 
+@kernel
 def diagonal_statistics(ratios: Array, inequalities: int, use_sum: bool, weights: Array) -> Array:
     """CvM and KS, shape (2, draws), by the Sum or Max function of ratios (cubes, k, draws)."""
-    statistics = np.zeros((2, ratios.shape[2]))
-    _add_cubes(ratios, inequalities, use_sum, weights, statistics)
+    cubes, k, draws = ratios.shape
+    statistics = np.zeros((2, draws))
+    for g in range(cubes):
+        for draw in range(draws):
+            distance = 0.0
+            for j in range(k):
+                ratio = ratios[g, j, draw]
+                square = 0.0 if j < inequalities and ratio > 0 else ratio * ratio
+                distance = distance + square if use_sum else max(distance, square)
+            statistics[0, draw] += weights[g] * distance
+            statistics[1, draw] = max(statistics[1, draw], distance)
     return statistics
 
 
@@ -45,22 +55,6 @@ def qlr_statistics(ratios: Array, correlations: Array, inequalities: int, weight
             "or use aggregate='max' or 'sum'"
         )
     return np.array([weights @ distances, distances.max(axis=0)])
-
-
-@kernel
-def _add_cubes(
-    ratios: Array, inequalities: int, use_sum: bool, weights: Array, statistics: Array
-) -> None:
-    cubes, k, draws = ratios.shape
-    for g in range(cubes):
-        for draw in range(draws):
-            distance = 0.0
-            for j in range(k):
-                ratio = ratios[g, j, draw]
-                square = 0.0 if j < inequalities and ratio > 0 else ratio * ratio
-                distance = distance + square if use_sum else max(distance, square)
-            statistics[0, draw] += weights[g] * distance
-            statistics[1, draw] = max(statistics[1, draw], distance)
 
 
 @kernel
