@@ -5,8 +5,9 @@ conditioned whatever the location and scale of the variable.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from functools import cache, cached_property
+from dataclasses import dataclass, field
+from functools import cache
+from operator import lt
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,6 +29,10 @@ class Sieve:
         The interior knots, strictly increasing and strictly inside the support.
     degree
         1 for linear pieces, 2 for quadratic, 3 for cubic.
+    dim
+        The number of basis functions, the constant included.
+    knots
+        All knots, each boundary repeated degree + 1 times; shape (dim + degree + 1,).
 
     Examples
     --------
@@ -38,29 +43,24 @@ class Sieve:
     support: tuple[float, float]
     interior: tuple[float, ...]
     degree: int
+    dim: int = field(init=False, repr=False, compare=False)
+    knots: Array = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        breaks = (self.support[0], *self.interior, self.support[1])
-        if not all(breaks[j] < breaks[j + 1] for j in range(len(breaks) - 1)):
+        low, high = self.support
+        breaks = (low, *self.interior, high)
+        if not all(map(lt, breaks, breaks[1:])):
             raise InputError(
                 f"the knots {list(self.interior)} must be distinct, increasing and strictly "
                 f"inside the support {list(self.support)}, which must have positive length"
             )
-
-    @property
-    def dim(self) -> int:
-        """The number of basis functions, the constant included."""
-        return len(self.interior) + self.degree + 1
-
-    @cached_property
-    def knots(self) -> Array:
-        """All knots, each boundary repeated degree + 1 times; shape (dim + degree + 1,)."""
-        low, high = ([end] * (self.degree + 1) for end in self.support)
-        return np.array([*low, *self.interior, *high], dtype=np.float64)
+        knots = (low,) * self.degree + breaks + (high,) * self.degree
+        object.__setattr__(self, "knots", np.array(knots, np.float64))
+        object.__setattr__(self, "dim", len(self.interior) + self.degree + 1)
 
     def basis(self, x: ArrayLike, derivative: int = 0) -> Array:
         """The basis functions, or a derivative of them, at n points; shape (dim, n)."""
-        points = np.array(x, dtype=np.float64).reshape(-1)
+        points = np.array(x, np.float64).ravel()
         values = np.empty((self.dim, points.size))
         _fill_basis(self.knots, self.degree, derivative, points, values)
         return values
@@ -82,7 +82,7 @@ class Sieve:
         nodes, weights = self.quadrature(interval or self.support, self.degree + 1)
         total = np.zeros((self.dim, self.dim))
         for derivative in derivatives:
-            _add_products(self.basis(nodes, derivative), weights, total)
+            _add_products(self.knots, self.degree, derivative, nodes, weights, total)
         return total
 
 
@@ -116,8 +116,12 @@ def _spread_rule(breaks: Array, nodes: Array, masses: Array, points: Array, weig
 
 
 @kernel
-def _add_products(values: Array, weights: Array, total: Array) -> None:
-    """total += (values * weights) @ values.T, for values (dim, nodes)."""
+def _add_products(
+    knots: Array, degree: int, derivative: int, nodes: Array, weights: Array, total: Array
+) -> None:
+    """total += (values * weights) @ values.T, for the basis' derivative (dim, nodes) as values."""
+    values = np.empty((len(total), nodes.size))
+    _fill_basis(knots, degree, derivative, nodes, values)
     for a in few(len(values)):
         for b in few(len(values)):
             for i in few(weights.size):

@@ -109,12 +109,17 @@ class Basis:
     def at(self, x: Array, derivative: int = 0) -> Array:
         """The basis or its derivative at the points x (count,); shape (k, count)."""
         low, high = self.sieve.support
-        if np.count_nonzero((x < low) | (x > high)):
+        if x.size == 1:  # the usual functional, for which array operations cost far more
+            is_outside = not low <= x.item() <= high
+        else:
+            is_outside = bool(((x < low) | (x > high)).any())
+        if is_outside:
             warn(
                 f"the curve is evaluated outside the range of x, [{low:.6g}, {high:.6g}], "
                 "where it only extends its end pieces"
             )
-        return self.transform @ self.sieve.basis(x, derivative)
+        rows: Array = self.transform.dot(self.sieve.basis(x, derivative))
+        return rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,6 +144,7 @@ class SieveData:
         self.n = check_same_length(y=self.y, x=self.x, z=self.z)
         check_same_index(y=y, x=x, z=z)
         self._ordered_x = np.sort(self.x)
+        self._z_columns = [(column, np.sort(column)) for column in self.z.T]
         self._bases: dict[tuple[SieveKind, int], Basis] = {}
         self._instruments: dict[tuple[SieveKind, int, Combine], Array] = {}
         self._roughness: dict[tuple[object, ...], Array] = {}
@@ -185,8 +191,8 @@ class SieveData:
         kind, dim, _ = key = spec.instruments, spec.instrument_dim, spec.combine
         if key not in self._instruments:
             first = self.first_stage(spec)
-            columns = [first.fitted] if first else self.z.T
-            factors = [_build_sieve("z", np.sort(z), kind, dim).basis(z) for z in columns]
+            columns = [(first.fitted, np.sort(first.fitted))] if first else self._z_columns
+            factors = [_build_sieve("z", ordered, kind, dim).basis(z) for z, ordered in columns]
             if not factors:
                 raise InputError("z has no columns; give at least one instrument")
             products = reduce(lambda a, b: (a[:, None] * b).reshape(-1, self.n), factors)
@@ -207,7 +213,7 @@ class SieveData:
                     "leave it out to use the range of x"
                 )
             gram = basis.sieve.gram(spec.penalty_derivatives, (low, high))
-            self._roughness[key] = basis.transform @ gram @ basis.transform.T
+            self._roughness[key] = basis.transform.dot(gram).dot(basis.transform.T)
         return self._roughness[key]
 
 

@@ -37,6 +37,9 @@ class Linear:
         values = self.rows.dot(coefficients)
         if not any(self.exponentiated):
             return values, self.rows
+        if all(self.exponentiated):
+            growth = np.exp(values)
+            return growth, self.rows * growth[:, None]
         growth = np.exp(values * self.exponentiated)
         return np.where(self.exponentiated, growth, values), self.rows * growth[:, None]
 
@@ -151,6 +154,8 @@ def bind(functional: FunctionalLike, curve: SieveFunction) -> Parameter:
 
 def check_full_rank(parameter: Parameter, gradients: Array) -> None:
     """Refuse restrictions (d, k) of which one is void or follows from the others."""
+    if len(gradients) == 1 and 0 < gradients[0].dot(gradients[0]) < np.inf:
+        return
     lengths = np.linalg.norm(gradients, axis=1, keepdims=True)
     rank = np.linalg.matrix_rank(gradients / np.where(lengths > 0, lengths, 1.0), tol=1e-8)
     if rank < len(gradients):

@@ -10,12 +10,13 @@ import numpy as np
 from mcsim.errors import InputError
 from mcsim.methods._inputs import Array, check_choice, check_number
 from mcsim.methods._jit import few, kernel
-from mcsim.methods._linalg import dot, invert, project, solve, weighted_products
+from mcsim.methods._linalg import combine, dot, invert, project, solve, weighted_products
 from mcsim.methods.psmd._bases import SieveData, Specification
 from mcsim.methods.psmd._criterion import Criterion, Restriction
 
 Weighting: TypeAlias = Literal["identity", "optimal"]
 
+_WEIGHTINGS = get_args(Weighting)
 _VARIANCE_FLOOR = 0.1  # of the mean squared residual; a series estimate can be negative
 
 
@@ -75,11 +76,17 @@ class MeanCriterion(Criterion):
         D includes the penalty, as the estimator's own normal equations do. The D that section 6.1
         prints has a ridge on the B-spline coefficients in its place.
         """
+        return self._loadings @ self.scores
+
+    @property
+    def _loadings(self) -> Array:
+        """The map from the scores to `influence`; shape (k, J)."""
         _, inverse, slopes = self._least_squares
         if self.variance_ridge is not None:
             ridge = self.variance_ridge * self.basis.transform @ self.basis.transform.T
             inverse = invert(slopes @ slopes.T + ridge)
-        return inverse @ slopes @ self.scores
+        loadings: Array = inverse.dot(slopes)
+        return loadings
 
     def sandwich(self, variances: Array) -> Array:
         """The covariance (k, k) of the coefficients, given each residual's variance (n,)."""
@@ -90,17 +97,19 @@ class MeanCriterion(Criterion):
     @cached_property
     def covariances(self) -> dict[str, Array]:
         """The covariance (k, k) of the coefficients by V1 (4.6) and by V2 (4.7)."""
-        return {
-            "V1": self.sandwich(self.squared_residuals),
-            "V2": self.sandwich(self.conditional_variance),
-        }
+        both = np.empty((2, *self.penalty.shape))
+        design, instruments = self.basis.values, self.projector
+        _sandwiches(
+            self.y, design, self.coefficients, instruments, self._loadings, self.scores, both
+        )
+        return {"V1": both[0], "V2": both[1]}
 
 
 def mean_criterion(
     data: SieveData, spec: Specification, weighting: Weighting, variance_ridge: float | None
 ) -> MeanCriterion:
     """Build and minimise the criterion; see `npiv` for the options."""
-    check_choice("weighting", weighting, get_args(Weighting))
+    check_choice("weighting", weighting, _WEIGHTINGS)
     if variance_ridge is not None:
         variance_ridge = check_number("variance_ridge", variance_ridge, at_least=0)
     basis, rows, penalty = data.matrices(spec)
@@ -142,3 +151,40 @@ def _two_stage(
             curvature[a, b] = curvature[b, a] = dot(slopes[a], slopes[b]) + penalty[a, b]
             solutions[a, b] = solutions[b, a] = 1.0 if a == b else 0.0
     solve(curvature, solutions)
+
+
+@kernel
+def _sandwiches(
+    y: Array,
+    design: Array,
+    coefficients: Array,
+    projector: Array,
+    loadings: Array,
+    scores: Array,
+    covariances: Array,
+) -> None:
+    """Fill covariances (2, k, k) with V1 (4.6) and V2 (4.7).
+
+    design is (k, n), projector and scores (J, n), and the influence is ``loadings @ scores``.
+    """
+    influence, variances = np.empty(design.shape), np.empty(y.size)
+    for a in range(len(design)):
+        combine(loadings[a], scores, influence[a])
+    combine(coefficients, design, variances)
+    for i in range(y.size):
+        variances[i] = (y[i] - variances[i]) * (y[i] - variances[i])
+    weighted_products(influence, variances, influence, covariances[0])
+    regression = np.empty(len(projector))
+    project(projector, variances, regression)
+    combine(regression, projector, variances)
+    weighted_products(influence, variances, influence, covariances[1])
+
+
+@kernel
+def quadratic_form(matrix: Array, vector: Array) -> float:
+    """vector @ matrix @ vector, for a small matrix."""
+    total = 0.0
+    for a in few(vector.size):
+        for b in few(vector.size):
+            total += vector[a] * matrix[a, b] * vector[b]
+    return total

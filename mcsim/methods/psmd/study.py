@@ -9,18 +9,18 @@ functional, at
     ``"quadratic"`` over the interval ``[lower, upper]``.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from functools import lru_cache
 from math import erfc, sqrt
-from typing import Any, get_args
+from typing import Any, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 
 from mcsim.errors import InputError
 from mcsim.methods._inputs import Array, check_choice
 from mcsim.methods._signatures import options_from
-from mcsim.methods._studies import model_fields, side_by_side
+from mcsim.methods._studies import model_fields, once_per_options, side_by_side
 from mcsim.methods.psmd import _functionals as functionals
 from mcsim.methods.psmd import _inference as inference
 from mcsim.methods.psmd._bases import (
@@ -34,13 +34,10 @@ from mcsim.methods.psmd._criterion import Criterion
 from mcsim.methods.psmd._estimators import npiv, npqiv
 from mcsim.methods.psmd._fit import SieveFit
 from mcsim.methods.psmd._functionals import OVER_AN_INTERVAL, Functional, FunctionalName, Parameter
-from mcsim.methods.psmd._mean import MeanCriterion, mean_criterion
+from mcsim.methods.psmd._mean import MeanCriterion, mean_criterion, quadratic_form
 from mcsim.methods.psmd._quantile import quantile_criterion
 from mcsim.methods.psmd._sqlr import Profile
-from mcsim.methods.psmd._wald import (
-    choose_variance,
-    standard_errors,
-)
+from mcsim.methods.psmd._wald import Variance, choose_variance, standard_errors
 from mcsim.protocol import shared
 
 __all__ = ["estimate", "sqlr_test", "t_test"]
@@ -67,7 +64,7 @@ def estimate(
     **options: Any,
 ) -> dict[str, float]:
     """The plug-in `estimate` of a functional, and the fit's `distance`."""
-    spec = specify_from_options({**options, "penalty_interval": penalty_interval})
+    spec = _specify_once({**options, "penalty_interval": penalty_interval})
     criterion = _fit(SieveData(*model_fields(sample)), spec, quantile, options)
     parameter = functionals.bind(_functional(functional, _frozen(at)), criterion.curve)
     values, _ = parameter.linearise(criterion.coefficients)
@@ -88,7 +85,7 @@ def sqlr_test(
 
     Returns `estimate`, `statistic`, `unclipped` and `pvalue`.
     """
-    spec = specify_from_options(options)
+    spec = _specify_once(options)
     data = SieveData(*model_fields(sample))
     criterion = _fit(data, spec, options["quantile"], options)
     functional = _functional(options["functional"], _frozen(options["at"]))
@@ -108,45 +105,78 @@ def sqlr_test(
 @shared("null_value", "variance", "functional", *_FIT_OPTIONS)
 def t_test(sample: Any, rng: np.random.Generator, **options: Any) -> dict[str, Array]:
     """The two-sided sieve t test: `estimate`, `se`, `statistic` and `pvalue`."""
-    data, where = SieveData(*model_fields(sample)), _frozen(options["at"])
-    draws = options["draws"]
-    roughness = _frozen(options["penalty_derivatives"]), _frozen(options["penalty_interval"])
-    fits: dict[tuple[Any, ...], Criterion] = {}
+    data = SieveData(*model_fields(sample))
+    count, plan = _plan_t_tests(options)
     parameters: dict[tuple[Basis, str], Parameter] = {}
-    linearised: dict[tuple[Criterion, str], tuple[Array, Array]] = {}
-    rows = []
-    specs = list(side_by_side(*[options[name] for name in _FIT_OPTIONS]))
-    settings = side_by_side(
-        specs, options["functional"], options["variance"], options["null_value"]
-    )
-    for key, name, kind, null in settings:
-        if key not in fits:
-            spec = _specify_once(*key, *roughness, options["combine"])
-            fits[key] = _fit(data, spec, options["quantile"], options, options["variance_ridge"])
-        fit = fits[key]
-        if (fit.basis, name) not in parameters:
-            parameters[fit.basis, name] = functionals.bind(_functional(name, where), fit.curve)
-        parameter = parameters[fit.basis, name]
-        if draws is None and kind != "slope" and isinstance(fit, MeanCriterion):
-            if (fit, name) not in linearised:
-                linearised[fit, name] = parameter.linearise(fit.coefficients)
-            covariance = fit.covariances[choose_variance(fit, kind)]
-            rows.append(_normal_t_test(*linearised[fit, name], covariance, null))
-        else:
-            bootstrap = inference.plan_bootstrap(draws, options["weights"], deepcopy(rng))
-            test = inference.wald_test(
-                fit, parameter, null, kind, bootstrap, options["bootstrap_statistic"], signed=True
-            )
-            rows.append((test.estimate, test.se, test.statistic, test.pvalue))
+    rows: list[tuple[float, ...]] = [()] * count
+    for spec, targets in plan.items():
+        fit = _fit(data, spec, options["quantile"], options, options["variance_ridge"])
+        coefficients = fit.coefficients
+        for name, (functional, tests) in targets.items():
+            if (fit.basis, name) not in parameters:
+                parameters[fit.basis, name] = functionals.bind(functional, fit.curve)
+            parameter = parameters[fit.basis, name]
+            values, gradients = parameter.linearise(coefficients)
+            value, gradient = values.item(), gradients[0]
+            for position, kind, null in tests:
+                if options["draws"] is None and kind != "slope" and isinstance(fit, MeanCriterion):
+                    covariance = fit.covariances[kind or choose_variance(fit, kind)]
+                    rows[position] = _normal_t_test(value, gradient, covariance, null)
+                else:
+                    rows[position] = _general_t_test(fit, parameter, null, kind, rng, options)
     return dict(zip(("estimate", "se", "statistic", "pvalue"), np.array(rows).T, strict=True))
 
 
+class _TTest(NamedTuple):
+    """What is left of one setting once its curve and its functional are given."""
+
+    position: int
+    variance: Variance | None
+    null: float
+
+
+# The settings by their fit, and then by the name of their functional.
+_TTestPlan: TypeAlias = dict[Specification, dict[str, tuple[Functional, list[_TTest]]]]
+
+
+@once_per_options
+def _plan_t_tests(options: Mapping[str, Any]) -> tuple[int, _TTestPlan]:
+    """The number of settings, and the checked settings, grouped by the work that they share."""
+    names = ("functional", "variance", "null_value", *_FIT_OPTIONS)
+    settings = list(side_by_side(*[options[name] for name in names]))
+    common = options["penalty_derivatives"], options["penalty_interval"], options["combine"]
+    plan: _TTestPlan = {}
+    for position, (name, variance, null, sieve, dim, kind, count, penalty) in enumerate(settings):
+        targets = plan.setdefault(specify(sieve, dim, kind, count, penalty, *common), {})
+        functional = _functional(name, _frozen(options["at"]))
+        if variance is not None:
+            check_choice("variance", variance, get_args(Variance))
+        _, tests = targets.setdefault(name, (functional, []))
+        tests.append(_TTest(position, variance, null))
+    return len(settings), plan
+
+
+def _general_t_test(
+    fit: Criterion,
+    parameter: Parameter,
+    null: float,
+    variance: Variance | None,
+    rng: np.random.Generator,
+    options: Mapping[str, Any],
+) -> tuple[Any, ...]:
+    bootstrap = inference.plan_bootstrap(options["draws"], options["weights"], deepcopy(rng))
+    test = inference.wald_test(
+        fit, parameter, null, variance, bootstrap, options["bootstrap_statistic"], signed=True
+    )
+    return test.estimate, test.se, test.statistic, test.pvalue
+
+
 def _normal_t_test(
-    values: Array, gradients: Array, covariance: Array, null: float
+    value: float, gradient: Array, covariance: Array, null: float
 ) -> tuple[float, float, float, float]:
     """The common case of `inference.wald_test`, whose generality would cost more than the fit."""
-    value, square = values.item(), gradients.dot(covariance).dot(gradients[0])
-    se = sqrt(square[0]) if square[0] > 0 else standard_errors(square).item()
+    square = quadratic_form(covariance, gradient)
+    se = sqrt(square) if square > 0 else standard_errors(np.array(square)).item()
     statistic = (value - null) / se
     return value, se, statistic, erfc(abs(statistic) / sqrt(2))
 
@@ -163,7 +193,7 @@ def _fit(
     return quantile_criterion(data, spec, quantile, options["polish"])
 
 
-_specify_once: Callable[..., Specification] = lru_cache(typed=True)(specify)
+_specify_once = once_per_options(specify_from_options)
 
 
 @lru_cache
