@@ -22,7 +22,11 @@ def draw_multipliers(rng: np.random.Generator, kind: Multiplier, draws: int, n: 
     check_choice("multiplier", kind, get_args(Multiplier))
     if kind == "normal":
         return rng.standard_normal((draws, n))
-    return _LOW + (_HIGH - _LOW) * (rng.random((draws, n)) >= _PROBABILITY_OF_LOW)
+    # In place, since new arrays of this size would cost more than the random numbers.
+    multipliers = rng.random((draws, n))
+    np.multiply(multipliers >= _PROBABILITY_OF_LOW, _HIGH - _LOW, out=multipliers)
+    multipliers += _LOW
+    return multipliers
 
 
 def draw_weights(rng: np.random.Generator, kind: Resampling, draws: int, n: int) -> Array:
