@@ -51,15 +51,23 @@ def principal_axes(design: Array, curvature: Array, axes: Array, changes: Array)
             tied = curvature[b, b] == curvature[a, a]
             place += b < a if tied else curvature[b, b] < curvature[a, a]
         combine(vectors[a], design, changes[place])
-        largest = 0.0
-        for i in range(n):
-            if abs(changes[place, i]) > abs(largest):
-                largest = changes[place, i]
-        scale = math.copysign(1.0 / math.sqrt(curvature[a, a]), largest)
+        scale = math.copysign(1.0 / math.sqrt(curvature[a, a]), _largest_in_size(changes[place]))
         for b in range(m):
             axes[place, b] = scale * vectors[a, b]
         for i in range(n):
             changes[place, i] *= scale
+
+
+@kernel(inline=True)
+def _largest_in_size(values: Array) -> float:
+    """The first entry that is farthest from 0. Two simple passes are quicker than one for both."""
+    size = 0.0
+    for i in range(values.size):
+        size = abs(values[i]) if abs(values[i]) > size else size
+    for i in range(values.size):
+        if abs(values[i]) == size:
+            return float(values[i])
+    return 0.0
 
 
 @kernel

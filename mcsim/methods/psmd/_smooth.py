@@ -42,6 +42,7 @@ class SmoothedProblem(NamedTuple):
 Problem = SmoothedProblem
 
 
+@kernel
 def minimise_smoothed(
     problem: SmoothedProblem, shift: float, precision: float, bandwidth: float
 ) -> tuple[Array, Array]:
@@ -55,6 +56,7 @@ def minimise_smoothed(
     return t, curvature
 
 
+@kernel
 def _without_idle_rows(problem: SmoothedProblem) -> SmoothedProblem:
     """The same L from only the observations with weight; a resample leaves out over a third."""
     y, design, instruments, penalty, tilt, quantile = problem
