@@ -65,6 +65,8 @@ class Elements:
         """The layout of one entry along the first axes."""
         if self.is_blank:
             return self
+        if self is unlabelled(self.shape):
+            return unlabelled(self.shape[count:])
         least_ndim = max(0, self.least_ndim - count)
         return replace(
             self, shape=self.shape[count:], labels=self.labels[count:], least_ndim=least_ndim

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+import scipy  # which imports scipy.special only when it is used
 
 from mcsim.analysis.cells import MethodResults
 from mcsim.analysis.derived import Array
@@ -67,7 +67,7 @@ class _Candidate:
 
     def could_keep(self, limit: float, exact: float) -> bool:
         """Whether each null cell is within the limit, or within chance of an exact test."""
-        z = -ndtri(_RISK / len(self.null))
+        z = -scipy.special.ndtri(_RISK / len(self.null))
         for rate, count in self._null_rates():
             if rate > max(limit, exact + z * math.sqrt(exact * (1 - exact) / count)):
                 return False
@@ -217,7 +217,7 @@ def _judge(candidates: Sequence[_Candidate], max_size: float, exact: float) -> l
         best, best_errors = winner.power()
     else:
         _warn(f"No setting keeps its size within {max_size:g} in every null cell.")
-    z = -ndtri(_RISK / max(1, len(plausible) - 1))
+    z = -scipy.special.ndtri(_RISK / max(1, len(plausible) - 1))
 
     rows = []
     for each in candidates:

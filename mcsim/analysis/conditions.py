@@ -14,7 +14,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcsim.config import as_list, is_number, label_text, matches, parse_overrides, read_value
-from mcsim.data import parse_conditions, split_list
 from mcsim.errors import InputError
 
 # Before a name, this says that an output is meant.
@@ -48,6 +47,8 @@ def read_where(given: Any, place: str = "where") -> dict[str, Any]:
             [override] = parse_overrides([text])
             _add(where, override.key, override.value_or_list)
             continue
+        from mcsim.data import parse_conditions  # the reader of files is slow to import
+
         for condition in parse_conditions(text):
             if condition.relation == "=":
                 _add(where, condition.column, list(map(_typed, condition.values)))
@@ -112,6 +113,8 @@ def _comparisons(wanted: str) -> list[tuple[str, list[Any]]]:
     comparisons = []
     for part in wanted.split(" & "):
         if found := _COMPARISON.fullmatch(part):
+            from mcsim.data import split_list
+
             comparisons.append((found[1], list(map(_typed, split_list(found[2])))))
     return comparisons
 

@@ -25,7 +25,9 @@ def join(results: Results) -> xr.Dataset:
     methods = list(results.datasets)
     parts = [dataset.compute() for dataset in results.datasets.values()]
     if len(parts) == 1:  # needs no copy
-        joined = parts[0].expand_dims(method=methods).drop_attrs()
+        joined = parts[0].expand_dims(method=methods)
+        for variable in joined.variables.values():  # drop_attrs would copy the values
+            variable.attrs = {}
     else:
         joined = _stack(methods, parts)
     # Numbered, so that an element is still known after a selection.

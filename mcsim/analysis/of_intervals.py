@@ -1,7 +1,7 @@
 """The measures of a confidence interval: the method's own, or that of its estimate and error."""
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+import scipy  # which imports scipy.special only when it is used
 
 from mcsim.analysis.derived import Array, Derived, Flags, NotApplicableError, derived_by
 from mcsim.errors import InputError
@@ -31,7 +31,7 @@ def _limits(
     if estimate is None or se is None:
         raise NotApplicableError("it needs the outputs lower and upper, or estimate and se")
     share = (1 + (confidence or USUAL_CONFIDENCE)) / 2
-    critical = ndtri(share) if df is None else stdtrit(df, share)
+    critical = scipy.special.ndtri(share) if df is None else scipy.special.stdtrit(df, share)
     return Derived([estimate - critical * se, estimate + critical * se])
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Literal, TypeAlias
 
 import numpy as np
-from scipy.special import ndtr, stdtr
+import scipy  # which imports scipy.special only when it is used
 
 from mcsim.analysis.derived import Array, Derived, Flags, NotApplicableError, derived_by
 from mcsim.errors import InputError
@@ -46,7 +46,7 @@ def _wald_pvalues(
     df: float | Array | None = None,
 ) -> Derived:
     extreme = TAILS[tail]((estimate - null_value) / se)
-    pvalue = ndtr(-extreme) if df is None else stdtr(df, -extreme)
+    pvalue = scipy.special.ndtr(-extreme) if df is None else scipy.special.stdtr(df, -extreme)
     if tail == "both":
         pvalue = 2 * pvalue
     sides = {"both": "two-sided", "left": "left-tailed", "right": "right-tailed"}[tail]

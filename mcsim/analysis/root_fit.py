@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtri, ndtr, ndtri
+import scipy  # which imports scipy.special only when it is used
 
 from mcsim.analysis.derived import Array
 
@@ -22,7 +22,7 @@ _BENDS = np.array([-16, -12, -9, -7, -5.5, -4, -3, -2, -1, 1e-6, 1, 2, 3, 4, 5.5
 _REACHES = np.geomspace(1e-6, 1.5, 110)
 _OFFSETS = np.concatenate([-_REACHES[::-1], [0], _REACHES])
 _FEWEST_POINTS = 4
-_CHI_SQUARE_95 = float(chdtri(1, 0.05))
+_CHI_SQUARE_95 = float(scipy.special.chdtri(1, 0.05))
 # The curve is not exact, so the other points may narrow the interval of the best one only so far.
 _MOST_INFLATION = 1.4
 # Assumed of a measure at two values in one replication, where the values share their samples.
@@ -68,12 +68,14 @@ def gap(point: Point, target: float) -> tuple[float, float]:
         return point.value - target, point.se
     edge = 0.5 / (point.trials + 1)
     share = min(max(point.value, edge), 1 - edge)
-    return float(ndtri(share) - ndtri(target)), float(probit_se(share, point.trials))
+    return float(scipy.special.ndtri(share) - scipy.special.ndtri(target)), float(
+        probit_se(share, point.trials)
+    )
 
 
 def probit_se(share: float | Array, trials: float | Array) -> Array:
     """The standard error of a share's probit."""
-    density = np.exp(-(ndtri(share) ** 2) / 2) / math.sqrt(2 * math.pi)
+    density = np.exp(-(scipy.special.ndtri(share) ** 2) / 2) / math.sqrt(2 * math.pi)
     return np.asarray(np.sqrt(share * (1 - share) / trials) / density)
 
 
@@ -87,7 +89,7 @@ def fit_root(
     kept = sorted(points, key=lambda point: abs(point.place - start))
     while True:
         fit, misfit = _fit(kept, target, direction, start, shared)
-        if len(kept) <= _FEWEST_POINTS or misfit <= chdtri(len(kept) - 3, 0.02):
+        if len(kept) <= _FEWEST_POINTS or misfit <= scipy.special.chdtri(len(kept) - 3, 0.02):
             return fit
         kept.pop()
 
@@ -127,7 +129,7 @@ def _fit(
     mass = np.cumsum(np.exp(-excess / 2) * np.gradient(np.clip(roots, places.min(), places.max())))
     middle = float(roots[np.searchsorted(mass, mass[-1] / 2)]) if mass[-1] > 0 else root
     misfit = float(misfits[best])
-    is_smooth = bool(misfit <= chdtri(max(1, len(points) - 3), 1e-4))
+    is_smooth = bool(misfit <= scipy.special.chdtri(max(1, len(points) - 3), 1e-4))
     return RootFit(root, lower, upper, middle, float(slopes[best]), is_smooth), misfit
 
 
@@ -151,8 +153,8 @@ def _working_probits(points: Sequence[Point], target: float, fitted: Array) -> t
     """
     shares = np.array([point.value for point in points])
     trials = np.array([point.trials for point in points])
-    probits = np.clip(fitted + ndtri(target), -4, 4)
-    expected = ndtr(probits)
+    probits = np.clip(fitted + scipy.special.ndtri(target), -4, 4)
+    expected = scipy.special.ndtr(probits)
     errors = probit_se(expected, trials)
     residuals = (shares - expected) / np.sqrt(expected * (1 - expected) / trials)
     return fitted + residuals * errors, errors

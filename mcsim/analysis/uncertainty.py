@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtri
 
 from mcsim.errors import InputError
 
@@ -67,7 +67,7 @@ class Estimate:
         >>> round(Estimate(0.0, 0.0, 100, is_share=True).interval()[1], 3)
         0.037
         """
-        z = float(ndtri((1 + confidence) / 2))
+        z = NormalDist().inv_cdf((1 + confidence) / 2)
         if not self.is_share:
             return self.value - z * self.se, self.value + z * self.se
         pull = z**2 / self.effective_count

@@ -39,22 +39,29 @@ def interpolate(config: dict[str, Any], folder: Path) -> dict[str, Any]:
         parent = resolved
         for step in place[:-1]:
             parent = parent[step]
-        value = resolver.resolve(place, text)
+        own = resolver
+        if resolver.varies(_dotted(place)):  # some cases set it, and the others get this value
+            own = _Resolver(config, leaving=_dotted(place))
+        value = own.resolve(place, text)
         parent[place[-1]] = map_leaves(value, lambda leaf: _with_file_found(leaf, folder))
     return dict(resolved)
 
 
 class _Resolver:
-    def __init__(self, config: dict[str, Any]) -> None:
+    def __init__(self, config: dict[str, Any], leaving: str | None = None) -> None:
         from hydra.core.utils import setup_globals
 
         setup_globals()  # Hydra's own resolvers, such as now
         self._config = map_leaves(config, _hide_file)
-        self._varied = _varied_values(config)
+        self._varied = {key: own for key, own in _varied_values(config).items() if key != leaving}
         self._firsts = {key: values[0] for key, values in self._varied.items()}
         marked = [*self._varied, *_fixed_design_keys(config)]
         self._marked = self._with({key: f"\0{key}\0" for key in marked})
         self._real = self._with(self._firsts)
+
+    def varies(self, key: str) -> bool:
+        """Whether a sweep or a case sets a key."""
+        return key in self._varied
 
     def resolve(self, place: Place, text: str) -> Any:
         """The value at a place. It has links if the place is one that can hold them."""

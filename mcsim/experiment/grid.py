@@ -157,7 +157,7 @@ class Grid:
 
     def locate_in(self, other: "Grid") -> NDArray[np.intp]:
         """For each cell, the number of the one in `other` that has equal parameters, or -1."""
-        if self.experiment is other.experiment or self._definition() == other._definition():
+        if self.experiment is other.experiment or self._definition == other._definition:
             return np.arange(self.cells)
         by_values: dict[tuple[str, str], int] = {}
         by_values_and_cases = {}
@@ -174,6 +174,7 @@ class Grid:
         """Refuse a grid whose results could not be read back."""
         check_count(self.method, self.cells, replications)
 
+    @cached_property
     def _definition(self) -> object:
         stored = self.experiment.to_json()
         return (

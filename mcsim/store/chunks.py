@@ -41,9 +41,9 @@ _SHORTEST_CHUNK = 64
 class DamagedChunkError(InputError):
     """A chunk that should hold results is missing, fails its checksum, or lacks some."""
 
-    def __init__(self, path: Path, state: str) -> None:
+    def __init__(self, path: Path, state: str, cells: str) -> None:
         super().__init__(
-            f"the chunk {path} is {state}; run the study again to recompute what it held"
+            f"the chunk {path} is {state}; run the study again{cells} to recompute what it held"
         )
 
 
@@ -144,11 +144,10 @@ class ChunkedArray:
 
     def read(self, scenario: int, number: int) -> NDArray[Any]:
         """A chunk, which must exist and may be read-only; shape (settings, length, *shape)."""
-        path = self.path(scenario, number)
         try:
-            stored = path.read_bytes()
+            stored = self.path(scenario, number).read_bytes()
         except FileNotFoundError:
-            raise DamagedChunkError(path, "missing") from None
+            raise self.damage(scenario, number, "missing") from None
         try:
             raw = COMPRESSOR.decode(stored)
             if self.dtype.kind == "O":
@@ -157,7 +156,14 @@ class ChunkedArray:
                 flat = np.frombuffer(raw, self.dtype)
             return flat.reshape(self.grid.settings, self.length, *self.shape)
         except UNREADABLE:
-            raise DamagedChunkError(path, "damaged") from None
+            raise self.damage(scenario, number, "damaged") from None
+
+    def damage(self, scenario: int, number: int, state: str) -> DamagedChunkError:
+        """The error for a chunk. It names the cells, since a run checks only those it asks for."""
+        labels = self.grid.labels(scenario * self.grid.settings)
+        values = [f"{axis.name}={labels[axis.name]}" for axis in self.grid.scenario_axes]
+        cells = f", with {' '.join(values)} among its cells," if values else ""
+        return DamagedChunkError(self.path(scenario, number), state, cells)
 
     def write(self, scenario: int, number: int, chunk: NDArray[Any]) -> None:
         """Replace a chunk."""

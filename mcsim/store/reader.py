@@ -17,7 +17,7 @@ from mcsim.elements import Elements, conform
 from mcsim.errors import InputError
 from mcsim.experiment import Counts, Experiment, Grid, grids_of, with_recorders
 from mcsim.outcome import FAILED, PENDING, WARNED, as_index, succeeded
-from mcsim.store.chunks import MESSAGES, STATUS, ChunkedArray, DamagedChunkError
+from mcsim.store.chunks import MESSAGES, STATUS, ChunkedArray
 from mcsim.store.manifest import Manifest
 from mcsim.store.on_demand import LARGEST_READ_AT_ONCE, ON_DEMAND, on_demand
 
@@ -97,8 +97,8 @@ class Store:
                     continue
                 values = array.read(scenario, span.number)[source, span.in_chunk]
                 if (array.unwritten(values) & keep).any():
-                    path = array.path(scenario, span.number)
-                    raise DamagedChunkError(path, "older than the status that promises its values")
+                    state = "older than the status that promises its values"
+                    raise array.damage(scenario, span.number, state)
                 if not keep.all():
                     values = values.copy()
                     values[~keep] = array.fill

@@ -126,6 +126,8 @@ def _copy(
         for span in source.spans(0, old.manifest.replications):
             path = source.path(old_scenario, span.number)
             if not path.exists():
+                if name == STATUS:
+                    raise source.damage(old_scenario, span.number, "missing")
                 continue
             if is_unchanged:
                 link_or_copy(path, target.path(scenario, span.number))

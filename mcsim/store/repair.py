@@ -1,10 +1,11 @@
 """Finding what a store has lost, and marking the replications that it held as pending."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 
+from mcsim.experiment import Experiment, Grid, grids_of
 from mcsim.outcome import PENDING
 from mcsim.store import layout
 from mcsim.store.chunks import STATUS, DamagedChunkError
@@ -12,13 +13,13 @@ from mcsim.store.manifest import FORMAT_VERSION
 from mcsim.store.reader import Store, holds_data
 
 
-def repair_results(store: Store) -> list[Path]:
-    """Check every chunk of results. Returns those that were damaged, missing or out of date."""
+def repair_results(store: Store, requested: Experiment | None = None) -> list[Path]:
+    """Check the chunks of the requested cells, or all. Returns those that were lost."""
     lost: list[Path] = []
     for method, grid in store.grids.items():
         for name in store.manifest.arrays[method]:
             store.array(method, name).folder.mkdir(parents=True, exist_ok=True)
-        for scenario in range(grid.scenarios):
+        for scenario in _scenarios(grid, requested):
             lost.extend(_repair_scenario(store, method, scenario))
     if lost and store.manifest.format_version == FORMAT_VERSION:
         store.mark_unfinished()
@@ -37,6 +38,15 @@ def repair_layout(store: Store) -> list[Path]:
     if lost:
         layout.publish(store)
     return lost
+
+
+def _scenarios(grid: Grid, requested: Experiment | None) -> Iterable[int]:
+    if requested is None:
+        return range(grid.scenarios)
+    if grid.method not in requested.methods:
+        return ()
+    cells = grids_of(requested)[grid.method].locate_in(grid)
+    return sorted(set((cells[cells >= 0] // grid.settings).tolist()))
 
 
 def _repair_scenario(store: Store, method: str, scenario: int) -> Iterator[Path]:

@@ -20,6 +20,7 @@ from mcsim.store import layout
 from mcsim.store.chunks import MESSAGES, STATUS, UNWRITTEN
 from mcsim.store.files import PARTIAL
 from mcsim.store.generations import settle_succession, succeed, successor_of
+from mcsim.store.growth import can_grow, grow
 from mcsim.store.lock import locked
 from mcsim.store.manifest import FORMAT_VERSION, Manifest
 from mcsim.store.names import check_folders, check_output_names
@@ -81,10 +82,13 @@ class Writer:
         outputs = {method: old.manifest.outputs(method) for method in old.grids} if old else {}
         with explaining_failed_writes(path):
             check_folders(path, manifest.experiment, outputs)
-            if old and not reuse.replaced and _same_layout(old.manifest, manifest):
+            stays = old and not reuse.replaced and _same_arrays(old.manifest, manifest)
+            if old and stays and _same_axes(old.manifest, manifest):
                 self.store = Store(path, manifest)
                 if not old.manifest.finished or old.manifest.config != manifest.config:
                     self.store.mark_unfinished()
+            elif old and stays and not until_finished and can_grow(old, manifest):
+                self.store = grow(old, manifest)
             else:
                 self.store = rebuild(place, manifest, old)
 
@@ -250,16 +254,19 @@ def _check_growth(method: str, new_outputs: int, layouts: Mapping[str, Elements]
                 )
 
 
-def _same_layout(old: Manifest, new: Manifest) -> bool:
-    """Whether the arrays on disk have a place for every cell and replication, and no others."""
+def _same_arrays(old: Manifest, new: Manifest) -> bool:
+    """Whether the arrays on disk are those of the same methods and as many replications."""
     return (
         old.format_version == FORMAT_VERSION
         and set(old.arrays) == set(old.experiment.methods)
         and list(old.experiment.methods) == list(new.experiment.methods)
-        and list(map(Axis.to_json, old.experiment.axes))
-        == list(map(Axis.to_json, new.experiment.axes))
         and old.replications == new.replications
     )
+
+
+def _same_axes(old: Manifest, new: Manifest) -> bool:
+    before, after = (list(map(Axis.to_json, each.experiment.axes)) for each in (old, new))
+    return before == after
 
 
 def _message_arrays(outcome: Outcome) -> dict[str, NDArray[Any]]:

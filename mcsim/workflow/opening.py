@@ -7,9 +7,11 @@ from pathlib import Path
 from mcsim.analysis import rejections
 from mcsim.engine import Dispatcher
 from mcsim.errors import InputError
+from mcsim.experiment import Experiment
 from mcsim.provenance import Present
 from mcsim.report import Progress
 from mcsim.store import (
+    DamagedChunkError,
     Manifest,
     RefusalError,
     Reuse,
@@ -30,7 +32,17 @@ _MOST_NAMED = 5
 def open_store(job: Job, dispatcher: Dispatcher, progress: Progress) -> tuple[Job, Present, Writer]:
     """The job as the store knows it, its present, and a writer. The store must be locked."""
     present = job.present()
-    was_mended = _mend(job, progress)
+    was_mended = _mend(job, job.study.experiment, progress)
+    try:
+        return _open(job, present, was_mended, dispatcher, progress)
+    except DamagedChunkError:  # in a cell that was not requested, and so not checked
+        _mend(job, None, progress)
+        return _open(job, present, was_mended, dispatcher, progress)
+
+
+def _open(
+    job: Job, present: Present, was_mended: bool, dispatcher: Dispatcher, progress: Progress
+) -> tuple[Job, Present, Writer]:
     continuation = continuation_of(job, present)
     if job.options.overwrite and continuation.is_resumed:
         try:
@@ -98,7 +110,7 @@ def _overwrite_of(job: Job) -> bool | list[str]:
     return overwrite if isinstance(overwrite, bool) else sorted(overwrite)
 
 
-def _mend(job: Job, progress: Progress) -> bool:
+def _mend(job: Job, requested: Experiment | None, progress: Progress) -> bool:
     """Repair the store, if there is one. Returns whether any of its metadata was wrong."""
     try:
         store = Store.open(job.store_path)
@@ -109,7 +121,7 @@ def _mend(job: Job, progress: Progress) -> bool:
         return False
     with explaining_failed_writes(store.path):
         rewritten = repair_layout(store)
-        report_lost(repair_results(store), progress)
+        report_lost(repair_results(store, requested), progress)
     if rewritten and was_finished:  # otherwise a run was killed before it wrote them
         progress.warn(f"Damaged or missing, and written again: {_listed(rewritten)}.")
     return bool(rewritten)

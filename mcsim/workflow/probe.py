@@ -4,6 +4,7 @@ A narrow probe runs one replication of a method. A wide one runs a replication o
 cell, and then more of each, for as long as its budget lasts.
 """
 
+import math
 from collections.abc import Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass, field, replace
@@ -26,6 +27,7 @@ _LEAST_BUDGET = 10.0
 _SHARE_OF_STORED_TIME = 0.02
 _REPLICATIONS_SEARCHED = 20_000
 _CONFIRMATIONS = 20
+_STAND_INS = 200
 _CHEAP_SECONDS = 0.05
 
 # The first mismatch of each output, by owner and name, with the block that showed it.
@@ -129,15 +131,20 @@ class Probe:
         cells = grid.locate_in(self._store.grids[method])
         floors = np.where(cells >= 0, self._history.cells[method][cells, 1], 0)
         length = min(self._store.manifest.replications, floors.max() + _REPLICATIONS_SEARCHED)
-        successes = succeeded(self._store.status(method, cells, length))
-        chosen = requested[successes[requested].any(axis=1)]
-        self.requested[method] = cells[chosen]
-        successes &= np.arange(length) >= floors[:, None]
-        if not successes[chosen].any():  # a cell that is not requested serves as well
-            others = np.flatnonzero(successes.any(axis=1)).tolist()
-            chosen = np.array([cell for cell in others if self._can_run(grid, cell)], dtype=np.intp)
-        self._candidates[method] = np.zeros_like(successes)
-        self._candidates[method][chosen] = successes[chosen]
+        is_checkable = np.arange(length) >= floors[:, None]
+        candidates = np.zeros((grid.cells, length), dtype=bool)
+        candidates[requested] = succeeded(self._store.status(method, cells[requested], length))
+        self.requested[method] = cells[requested[candidates[requested].any(axis=1)]]
+        candidates &= is_checkable
+        if not candidates.any():  # cells that are not requested serve as well
+            stored = np.flatnonzero(cells >= 0)
+            for some in np.array_split(stored, math.ceil(len(stored) / _STAND_INS) or 1):
+                some = some[[self._can_run(grid, cell) for cell in some.tolist()]]
+                successes = succeeded(self._store.status(method, cells[some], length))
+                candidates[some] = successes & is_checkable[some]
+                if candidates[some].any():
+                    break
+        self._candidates[method] = candidates
         self._stored_cells[method] = cells
         self.report.checked[method] = np.zeros(self._store.grids[method].cells, dtype=np.int64)
 

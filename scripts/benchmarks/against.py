@@ -1,5 +1,6 @@
 """Ratios to another commit, run in turn with this one: ``scripts/benchmark --against COMMIT``."""
 
+import compileall
 import io
 import json
 import shutil
@@ -63,6 +64,8 @@ class _Version:
     def __init__(self, checkout: Path, folder: Path) -> None:
         self.folder = folder
         self._variables = {"PYTHONPATH": str(checkout), "PYTHONSAFEPATH": "1"}
+        for package in ("mcsim", "designs"):  # as pip does when it installs them
+            compileall.compile_dir(checkout / package, quiet=1)
         folder.mkdir()
         (folder / "small.yaml").write_text(_STUDY)
         (folder / "small.py").write_text(_MODULE)

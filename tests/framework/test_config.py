@@ -81,6 +81,18 @@ def hydras_calls(*overrides):
     return found
 
 
+def test_a_value_that_some_cases_set_is_interpolated_in_the_others():
+    def echo(sample, rng, *, k):
+        return {"k": k}
+
+    for text, expected in {"${...design.n}": 3, "${oc.select:methods.m.other,7}": 7}.items():
+        design = {"_target_": lambda rng, *, n: rng.random(n), "n": 3}
+        cases = {"case": {"base": {}, "own": {"methods.m.k": 5}}}
+        config = {"design": design, "methods": {"m": {"_target_": echo, "k": text}}, "cases": cases}
+        results = mcsim.run(config, cluster="serial", replications=1, out=str(expected))
+        assert results["k"].values.ravel().tolist() == [expected, 5]
+
+
 LINKS = [
     *("${design.n}", "${...design.n}", "${design[n]}", "${ design.n }", "${oc.select:design.n,5}"),
     *("file_${design.n}.csv"),

@@ -12,7 +12,7 @@ import pytest
 import xarray as xr
 
 import mcsim
-from mcsim.store import Writer, files, names
+from mcsim.store import Writer, files, names, rebuild
 from tests.framework.helpers import add_method, assert_same_stores
 
 STORE = Path("results/study.zarr")
@@ -215,3 +215,41 @@ def test_the_json_is_valid_and_the_arrays_need_no_more_than_zstandard(run):
         np.testing.assert_array_equal(
             tensorstore.open(spec).result().read().result(), expected[name]
         )
+
+
+def test_a_last_design_value_is_added_in_place(run, monkeypatch):
+    run()
+    monkeypatch.setattr("mcsim.store.writer.rebuild", None)
+    assert "ran 80 replications" in run("design.n=200").err
+    assert "ran 120 replications" in run("design.n=30,100,200", "design.mean=0.5").err
+    monkeypatch.setattr("mcsim.store.writer.rebuild", rebuild.rebuild)
+    run("design.n=30,100,200", "design.mean=0.0,0.3,0.5", "out=fresh")
+    assert_same_stores(STORE, "fresh/study.zarr")
+
+
+def test_a_value_that_is_added_never_takes_over_a_copys_stray_chunks(run):
+    run()
+    shutil.copytree(STORE, "copy/study.zarr")
+    run("design.n=200")
+    for chunk in STORE.glob("t/*/2.*"):  # as if the copy had been taken meanwhile
+        shutil.copy(chunk, "copy/study.zarr" / chunk.relative_to(STORE))
+    assert "ran 80 replications" in run("design.n=300", "out=copy").err
+    run("design.n=30,100,300", "out=fresh")
+    assert_same_stores("copy/study.zarr", "fresh/study.zarr")
+
+
+def test_damage_outside_the_requested_cells_is_named_with_its_cell(run, refused):
+    run("out=fresh")
+    run()
+    (STORE / "t/estimate/1.0.0").write_bytes(b"rot")
+    assert "nothing left to run" in run("design.n=30").err
+    assert "with n=100 mean=0.0 among its cells" in refused("show", str(STORE))
+    assert "ran 40 replications" in run("design.n=100").err
+    assert_same_stores(STORE, "fresh/study.zarr")
+
+
+def test_a_rebuild_does_not_pass_over_a_lost_status(run):
+    run()
+    (STORE / "t/status/1.0.0").unlink()
+    assert "Damaged, missing or out of date" in run("design.n=10").err
+    assert "ran 40 replications" in run().err
