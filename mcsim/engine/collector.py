@@ -54,10 +54,11 @@ class Collector:
         """Record a call on one setting and one replication; floats take a fast path."""
         scalars = self._scalars
         if type(returned) is dict and scalars and returned.keys() == scalars.keys():
+            place = setting, replication
             for name, value in returned.items():
                 if type(value) not in _FLOATS:
                     break
-                scalars[name][setting, replication] = value
+                scalars[name][place] = value
             else:
                 return
         self.add(setting, replication, self.read(returned, ()))

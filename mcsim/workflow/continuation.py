@@ -207,10 +207,10 @@ class Continuation:
             cells += len(requested)
             unchecked += int(np.count_nonzero(checked[requested] == 0))
         changed = self._named_changes() or "; ".join(edit.text for edit in self.edits)
+        left = f"; {unchecked:,} of {cells:,} cells went unchecked" if cells else ""
         return (
             f"{self.job.study.name}: changed since the store was written: {changed}. "
-            f"{replications:,} stored replications were run again and gave the same numbers; "
-            f"{unchecked:,} of {cells:,} cells went unchecked."
+            f"{replications:,} stored replications were run again and gave the same numbers{left}."
         )
 
 

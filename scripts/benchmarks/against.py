@@ -18,7 +18,7 @@ from scripts.benchmarks.measure import Usage, command
 # What was measured, the figures of the other version and of this one, and their unit.
 Comparison = tuple[str, float, float, str]
 
-_TURNS = 3
+_TURNS = 5
 _STUDY = "design: {_target_: small.normal}\nmethods: {m: {_target_: small.mean}}\n"
 _MODULE = """\
 def normal(rng, *, cell=0):
@@ -38,7 +38,7 @@ def seconds(count):
         mcsim.run(study, cluster="serial", progress=False, out=out)
         return time.process_time() - started
 seconds(10)
-print(1e6 * seconds(200_000) / 200_000)
+print(1e6 * min(seconds(200_000) for _ in range(3)) / 200_000)
 """
 
 

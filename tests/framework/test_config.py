@@ -81,16 +81,20 @@ def hydras_calls(*overrides):
     return found
 
 
-def test_a_value_that_some_cases_set_is_interpolated_in_the_others():
-    def echo(sample, rng, *, k):
-        return {"k": k}
-
-    for text, expected in {"${...design.n}": 3, "${oc.select:methods.m.other,7}": 7}.items():
-        design = {"_target_": lambda rng, *, n: rng.random(n), "n": 3}
-        cases = {"case": {"base": {}, "own": {"methods.m.k": 5}}}
-        config = {"design": design, "methods": {"m": {"_target_": echo, "k": text}}, "cases": cases}
-        results = mcsim.run(config, cluster="serial", replications=1, out=str(expected))
-        assert results["k"].values.ravel().tolist() == [expected, 5]
+@pytest.mark.parametrize(
+    ("text", "expected"), [("${...design.n}", 3), ("${oc.select:methods.m.other,7}", 7)]
+)
+def test_a_value_that_some_cases_set_is_interpolated_in_the_others(text, expected):
+    Path("echoes.py").write_text(
+        "def draw(rng, *, n): return rng.random(n)\ndef echo(sample, rng, *, k): return {'k': k}"
+    )
+    Path("echoes.yaml").write_text(
+        "design: {_target_: echoes.draw, n: 3}\n"
+        f"methods: {{m: {{_target_: echoes.echo, k: '{text}'}}}}\n"
+        "cases: {case: {base: {}, own: {methods.m.k: 5}}}"
+    )
+    results = mcsim.run("echoes.yaml", cluster="serial", replications=1)
+    assert results["k"].values.ravel().tolist() == [expected, 5]
 
 
 LINKS = [
