@@ -124,14 +124,15 @@ def measure(
     where: WhereLike = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """Compute measures from stored replications; docs/measures.md lists them.
+    """Compute measures from stored replications.
 
     Parameters
     ----------
     results
         A store's path, or what `run` or `load` returned, also after a selection.
     *measures
-        Names, or functions of your own. None means the study's, or those that suit its outputs.
+        Names, such as ``"bias"``, or functions of your own. Without any, those of the
+        study are computed, or else those that suit its outputs.
     where
         Only the cells with these values, such as ``{"n": [30, 100]}`` or ``"n>=50"``. A condition
         on an output, such as ``"converged=1"``, picks replications.
@@ -207,7 +208,7 @@ def table(
 
 
 def plot(results: ResultsLike, kind: str, file: PathLike | None = None, **options: Any) -> "Figure":
-    """Draw a plot; docs/output.md shows each kind with its options.
+    """Draw a plot of measures or of replications.
 
     Parameters
     ----------
@@ -247,7 +248,7 @@ def solve(
     client: Any = None,
     **keys: Any,
 ) -> pd.DataFrame:
-    """Find the value of a parameter at which a measure meets a target; see docs/solve.md.
+    """Find the value of a parameter at which a measure meets a target.
 
     Parameters
     ----------
@@ -289,7 +290,7 @@ def choose(
     where: WhereLike = None,
     plot: PathLike | None = None,
 ) -> pd.DataFrame:
-    """Pick the most powerful tuning values that keep their size; see docs/choose.md.
+    """Pick the most powerful tuning values that keep their size.
 
     Parameters
     ----------
@@ -373,9 +374,17 @@ def from_frame(
 def merge(
     *stores: PathLike, out: PathLike, keep: bool | Literal["unchecked"] = False
 ) -> xr.Dataset:
-    """Merge stores of one study, such as shards, into the store `out`, and return what that holds.
+    """Merge stores of one study, such as shards, and return what the merged store holds.
 
-    Results that are in several count once, and must agree. `keep` is as in `run`.
+    Parameters
+    ----------
+    *stores
+        Their paths. A result that is in several counts once, and they must agree on it.
+    out
+        The path of the merged store, which is added to if it exists.
+    keep
+        True accepts stores that were made by different code, if the results that are in both
+        agree. ``"unchecked"`` accepts them regardless.
     """
     from mcsim.report import Progress
     from mcsim.workflow.merge import merge_stores

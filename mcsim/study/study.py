@@ -39,8 +39,8 @@ from mcsim.study.functions import read_functions
 class Study(Sampling):
     """A design, methods, and the grid of parameter values to run them on.
 
-    The arguments are the keys of a study's YAML file, which docs/configuration.md describes. Any
-    other attribute is internal.
+    The arguments are the keys of a study's YAML file, which the manual's page on
+    configuration describes. Any other attribute is internal.
 
     Parameters
     ----------

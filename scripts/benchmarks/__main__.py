@@ -6,14 +6,12 @@ import sys
 import warnings
 from importlib import import_module
 
-from mcsim.catalogue import paper_files
 from mcsim.errors import McsimWarning, unknown
 from mcsim.provenance import imported_versions
 from scripts.benchmarks.against import comparisons
 
 SECTIONS = (
     "replication",
-    "workers",
     "start",
     "engine",
     "scale",
@@ -21,7 +19,7 @@ SECTIONS = (
     "busy_share",
     "answers",
     "reading",
-    *paper_files(),
+    "methods",
 )
 
 

@@ -38,7 +38,7 @@ def seconds(count):
         mcsim.run(study, cluster="serial", progress=False, out=out)
         return time.process_time() - started
 seconds(10)
-print(1e6 * min(seconds(200_000) for _ in range(3)) / 200_000)
+print(5 * min(seconds(200_000) for _ in range(3)))
 """
 
 
@@ -103,7 +103,7 @@ def _framework(versions: Sequence[_Version]) -> Iterator[Comparison]:
         lambda each: each.run(*wide, "design.cell=2000", out="more", start_from="wide").cpu,
     )
     yield "One more value in a store of 2,000 cells", *more, "CPU s"
-    yield "The engine's own cost per replication", *_in_turn(versions, _Version.engine), "CPU µs"
+    yield "The engine's own cost per million", *_in_turn(versions, _Version.engine), "CPU s"
 
 
 def _papers(versions: Sequence[_Version]) -> Iterator[Comparison]:

@@ -1,4 +1,4 @@
-"""`mcsim reproduce` at the published counts, on two workers and on one."""
+"""`mcsim reproduce` at the published counts, on two workers."""
 
 import tempfile
 from collections.abc import Iterator
@@ -23,7 +23,3 @@ def measurements() -> Iterator[Measurement]:
             yield f"Of that, the designs and methods of {paper}", seconds, "CPU s"
         again = command("reproduce", "cluster.workers=2", f"out={scratch}/two")
         yield "The same command again, wall time", again.wall, "s"
-        one = command("reproduce", "cluster.workers=1", f"out={scratch}/one")
-        yield "All five papers, one worker", one.cpu, "CPU s"
-        yield "All five papers, one worker, wall time", one.wall, "s"
-        yield "Two workers against one", one.wall / two.wall, "x"

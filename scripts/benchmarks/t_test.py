@@ -21,15 +21,6 @@ def t_test(sample: Array, rng: np.random.Generator) -> dict[str, Any]:
     return {"estimate": estimate, "se": se, "pvalue": pvalue}
 
 
-def usual_t_test(sample: Array, rng: np.random.Generator) -> dict[str, Any]:
-    """As most people would write it; scipy.stats costs far more per call than scipy.special."""
-    from scipy import stats
-
-    estimate, se = sample.mean(), sample.std(ddof=1) / np.sqrt(len(sample))
-    pvalue = 2 * stats.t.sf(abs(estimate / se), len(sample) - 1)
-    return {"estimate": estimate, "se": se, "pvalue": pvalue}
-
-
 @mcsim.vectorised
 def normals(rng: np.random.Generator, *, size: int, n: int = 30, mean: float = 0.0) -> Array:
     return rng.normal(mean, 1.0, (size, n))
@@ -42,7 +33,7 @@ def t_tests(samples: Array, rng: np.random.Generator) -> dict[str, Any]:
     return {"estimate": estimate, "se": se, "pvalue": 2 * special.stdtr(n - 1, -abs(estimate / se))}
 
 
-def no_sample(rng: np.random.Generator, *, cell: int = 0) -> None:
+def no_sample(rng: np.random.Generator) -> None:
     return None
 
 
