@@ -72,6 +72,8 @@ class Backlog:
         # Seconds and bytes per replication of each kind of block; NaN until one has run.
         self._measured = np.full((kinds, 2), np.nan)
         self._costs: NDArray[np.float64] | None = None
+        # Kinds of which a piece is out and none has come back, perhaps because they are slow.
+        self._awaited: set[int] = set()
 
     def __bool__(self) -> bool:
         return bool(self._waiting)
@@ -98,7 +100,7 @@ class Backlog:
         while self._waiting and room > 0.1 and len(task) < _BLOCKS_PER_TASK:
             block = self._waiting[0]
             share_each = 1.0
-            if self._costs is not None:
+            if self._costs is not None and block.kind not in self._awaited:
                 share_each = float((self._costs[block.kind] / (seconds, _BYTES_PER_TASK)).max())
             if task and share_each > room:
                 break
@@ -106,6 +108,8 @@ class Backlog:
             stop = min(block.stop, self._cut(block, max(1, int(room / share_each))))
             task.append(block.over(block.start, stop))
             room -= share_each * (stop - block.start)
+            if np.isnan(self._measured[block.kind, 0]):
+                self._awaited.add(block.kind)
             if stop < block.stop:
                 self._waiting.append(block.over(stop, block.stop))
                 break
@@ -117,12 +121,15 @@ class Backlog:
             done = result.stop - block.start
             size = sum(outcome.nbytes for outcome in result.outcomes.values())
             self._replications_left[block.kind] -= done
+            self._awaited.discard(block.kind)
             self._measured[block.kind] = max(result.seconds, 1e-9) / done, size / done
             if block.kind in self._batch_costs and done <= self._batch_size:
                 self._batch_costs[block.kind].see(done, result.seconds)
             if result.stop < block.stop:
                 self._waiting.append(block.over(result.stop, block.stop))
-        self._waiting.extend(task[len(results) :])
+        for block in task[len(results) :]:
+            self._awaited.discard(block.kind)
+            self._waiting.append(block)
         if results:
             is_known = ~np.isnan(self._measured[:, :1])
             typical = np.median(self._measured[is_known[:, 0]], axis=0)

@@ -2,6 +2,7 @@
 
 import random
 import time
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
@@ -63,6 +64,15 @@ def pieces(draw, methods, per_batch, each, replications=3000):
 )
 def test_a_slow_plain_method_is_cut_within_batches(draw, methods):
     assert 30 <= max(pieces(draw, methods, per_batch=0.01, each=0.05)) <= 40
+
+
+def test_a_cell_that_has_not_answered_yet_is_not_taken_to_be_as_cheap_as_the_others():
+    functions, [quick] = work_of(design, [plain], 1000)
+    backlog = Backlog(functions, [quick, replace(quick, kind=1)])
+    first, _ = backlog.take(1.0), backlog.take(1.0)
+    backlog.settle(first, [BlockResult(1, {}, 1e-6, 1e-6)])
+    pieces = [*backlog.take(1.0), *backlog.take(1.0)]
+    assert [(piece.kind, piece.replications) for piece in pieces] == [(0, 999), (1, 1)]
 
 
 def test_a_batch_that_is_slow_to_draw_is_not_drawn_again_and_again():
