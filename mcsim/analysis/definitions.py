@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, Self
 
 from mcsim.analysis.measures import BUILT_IN
@@ -160,8 +160,9 @@ def ideal_value(measure: Measure) -> float | None:
     return {"bias": 0.0, "relative_bias": 0.0, "median_bias": 0.0, "se_ratio": 1.0}.get(kind)
 
 
-def named_parameters(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
-    """A function's parameters, less those that a first step fills by position."""
+@cache
+def named_parameters(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
+    """A built-in function's parameters, less those that a first step fills by position."""
     parameters = inspect.signature(function).parameters
     return {
         name: each for name, each in parameters.items() if each.kind is not each.POSITIONAL_ONLY

@@ -5,6 +5,7 @@ no stream depends on which others were used.
 """
 
 import json
+import struct
 from functools import lru_cache
 from hashlib import blake2b
 from typing import Any
@@ -12,7 +13,10 @@ from typing import Any
 import numpy as np
 from numpy.random.bit_generator import ISpawnableSeedSequence
 
-_from_bytes = int.from_bytes  # looked up once, since it runs four times per replication
+# Looked up once, since they run at least twice per replication.
+_from_bytes = int.from_bytes
+_to_bytes = struct.Struct("<q").pack
+_LOW_HALF = (1 << 128) - 1
 
 
 def stream_key(seed: int, design_cell: str, method: str | None) -> bytes:
@@ -44,11 +48,13 @@ class Streams(ISpawnableSeedSequence):
     def at(self, key: bytes, replication: int) -> np.random.Generator:
         """The generator at the start of a stream. Batches of replications have negative numbers."""
         hasher = _hasher(key).copy()
-        hasher.update(replication.to_bytes(8, "little", signed=True))
+        hasher.update(_to_bytes(replication))
         self._address = digest = hasher.digest()
         self._spawner = None
-        self._position["state"] = _from_bytes(digest[:16], "little")
-        self._position["inc"] = _from_bytes(digest[16:], "little") | 1
+        number = _from_bytes(digest, "little")
+        position = self._position
+        position["state"] = number & _LOW_HALF
+        position["inc"] = (number >> 128) | 1
         self._bits.state = self._state
         return self._generator
 
