@@ -16,6 +16,7 @@ exclude_patterns = [".*", "build", "**/.ipynb_checkpoints", "**/*.zarr"]
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx_copybutton"]
 
 myst_heading_anchors = 4
+smartquotes = False  # which would turn --flag into a dash
 nb_execution_mode = "off"  # a test runs the notebook
 default_role = "py:obj"
 autodoc_default_options = {"members": True}
@@ -32,7 +33,8 @@ html_copy_source = False
 copybutton_exclude = ".linenos, .gp, .go"
 
 _GROUP = re.compile(r"^### (.+)\n((?:(?!#).*\n)*)", re.MULTILINE)
-_PAGE = re.compile(r"\[([^]]+)\]\(([^)#]+)\.(?:md|ipynb)\)")
+_PAGE = re.compile(r"\[([^]]+)\]\((\w[^)#:]*)\.(?:md|ipynb)\)")
+_GALLERY = "docs/gallery/README"
 
 
 def setup(app: Any) -> None:
@@ -42,13 +44,17 @@ def setup(app: Any) -> None:
 
 
 def _add_contents(app: Any, name: str, source: list[str]) -> None:
-    """Give the home page a hidden table of contents for each group of pages that it lists."""
-    if name != root_doc:
-        return
-    manual = source[0].partition("\n## Manual\n")[2]
-    for caption, text in _GROUP.findall(manual):
-        entries = "".join(f"{title} <{page}>\n" for title, page in _PAGE.findall(text))
-        source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {caption}\n\n{entries}```\n"
+    """Give the home page and the gallery hidden tables of contents, of the pages that they list."""
+    if name == _GALLERY:
+        source[0] += _contents(source[0], "")
+    if name == root_doc:
+        for caption, text in _GROUP.findall(source[0].partition("\n## Manual\n")[2]):
+            source[0] += _contents(text, f":caption: {caption}\n")
+
+
+def _contents(text: str, options: str) -> str:
+    entries = "".join(f"{title} <{page}>\n" for title, page in _PAGE.findall(text))
+    return f"\n```{{toctree}}\n:hidden:\n{options}\n{entries}```\n"
 
 
 def _add_index(app: Any, error: Exception | None) -> None:

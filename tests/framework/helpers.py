@@ -1,6 +1,7 @@
 """A user's study in a scratch folder, and ways to run mcsim on it."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -153,6 +154,19 @@ def wait_until(condition, seconds=90):
         assert time.monotonic() < deadline, "the condition never came true"
         time.sleep(0.01)
     return found
+
+
+def browse(address, *flags):
+    """A page's HTML once Chromium has run its scripts."""
+    chromium = shutil.which("chromium") or shutil.which("google-chrome")
+    assert chromium, "this test needs Chromium on the PATH"
+    command = [chromium, "--headless", "--disable-gpu", "--disable-quic", "--no-first-run"]
+    command += ["--disable-sync", "--disable-background-networking", "--disable-component-update"]
+    command += [f"--user-data-dir={Path('browser').absolute()}", "--window-size=1200,900"]
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        command.append("--no-sandbox")
+    command += [*flags, "--dump-dom", address]
+    return subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
 
 
 def logged_calls(log="calls.log"):

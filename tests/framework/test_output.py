@@ -2,7 +2,6 @@
 
 import csv
 import io
-import os
 import re
 import shutil
 import subprocess
@@ -19,6 +18,7 @@ from rich.markdown import Markdown
 
 import mcsim
 from mcsim.report import KINDS
+from tests.framework.helpers import browse
 
 # Some replications fail on purpose, of which each plot warns.
 pytestmark = pytest.mark.filterwarnings("ignore:.*rest on part of their replications")
@@ -163,18 +163,10 @@ class Page(HTMLParser):
 
 @pytest.mark.programs
 def test_the_report_in_a_browser(store, cli, paper, folder):
-    chromium = shutil.which("chromium") or shutil.which("google-chrome")
-    assert chromium, "this test needs Chromium on the PATH"
     cli("reproduce", paper, "cluster=serial")
     shutil.copytree(store, "results/awkward.zarr")
     assert cli("report", "results").out == "results/report.html\n"
-    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
-    flags += ["--disable-background-networking", "--disable-component-update"]
-    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    flags += [f"--user-data-dir={folder / 'browser'}", "--window-size=1200,900"]
-    address = (folder / "results/report.html").as_uri()
-    browse = [chromium, *flags, "--dump-dom", "--screenshot=shot.png", address]
-    page = Page(subprocess.run(browse, capture_output=True, text=True, timeout=120).stdout)
+    page = Page(browse((folder / "results/report.html").as_uri(), "--screenshot=shot.png"))
 
     order = ["Agreement with", "Student (1908).", "Failures and warnings", "Provenance"]
     places = [page.text.index(heading) for heading in order]

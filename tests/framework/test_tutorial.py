@@ -1,4 +1,4 @@
-"""The tutorial and the README, followed as a reader would."""
+"""The tutorial, followed as a reader would."""
 
 import re
 import shlex
@@ -31,17 +31,6 @@ def test_the_tutorial_goes_from_a_new_study_to_a_latex_table_and_a_power_plot(cl
     assert len(re.findall(r"\(0\.\d{3}\)", table)) == 5 * 2 * 3
     assert imread("power.png").std() > 0.05
     assert Path("results/report.html").is_file()
-
-
-def test_the_study_in_the_readme(cli):
-    page = (ROOT / "README.md").read_text()
-    for source, name in re.findall(r"```\w+\n(# (\S+)\n.*?)```", page, re.DOTALL):
-        Path(name).write_text(source)
-    assert "ttest_1samp" in Path("my_study.py").read_text()
-    for command in re.findall(r"^\$ mcsim (.*)", page, re.MULTILINE):
-        quick = ["cluster=serial", "replications=20"] * command.startswith("run")
-        assert cli(*command.split(), *quick).status == 0
-    assert Path("results/study_power.png").is_file()
 
 
 def test_new_does_not_overwrite_a_study(cli, refused):

@@ -98,9 +98,9 @@ def mdep(
 
     Notes
     -----
-    The estimate minimises sum_ij A_ij |u_i - u_j|, where A is the centred matrix of distances
-    ||Z_i - Z_j||. With one regressor, a link other than ``exp`` and up to 2,000 rows the minimum is
-    exact; otherwise it is the best of a deterministic search from many starts.
+    The estimate minimises ``sum_ij A_ij |u_i - u_j|``, where A is the centred matrix of distances
+    ``||Z_i - Z_j||``. With one regressor, a link other than ``exp`` and up to 2,000 rows the
+    minimum is exact; otherwise it is the best of a deterministic search from many starts.
 
     Examples
     --------
