@@ -1,5 +1,6 @@
 """Results as a data frame with a row per replication, and results from such a frame."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -16,7 +17,7 @@ from mcsim.analysis.presentation import Presentation
 from mcsim.analysis.results import Results
 from mcsim.config import DESIGN, checks
 from mcsim.elements import Elements
-from mcsim.errors import InputError, unknown
+from mcsim.errors import InputError, McsimWarning, unknown
 from mcsim.experiment import Experiment, check_count
 from mcsim.outcome import DONE, FAILED, PENDING, STATUS_NAMES, WARNED
 from mcsim.store import LAYOUT, MESSAGES, STATUS, coordinate
@@ -118,6 +119,8 @@ def results_from_frame(
     """The results in a frame. `roles` has the columns of the method, replication and element."""
     frame = _tidy(frame, roles, factors, outputs)
     names = [name for name in frame if name not in (*roles, *factors, STATUS, *MESSAGES)]
+    for name in names:
+        _check_no_stray_text(name, frame[name])
     names = [name for name in names if pd.api.types.is_numeric_dtype(frame[name])]
     if not names:
         raise InputError("the frame has no column of numbers besides its factors")
@@ -194,7 +197,14 @@ def _tidy(
     frame[_METHOD] = frame[_METHOD].astype(str) if _METHOD in frame else _METHOD
     if _REPLICATION not in frame:
         keys = [name for name in (_METHOD, *factors, _ELEMENT) if name in frame]
-        frame[_REPLICATION] = frame.groupby(keys, dropna=False, observed=True).cumcount()
+        cells = frame.groupby(keys, dropna=False, observed=True)
+        for name in frame.columns.difference([*keys, STATUS, *MESSAGES]):
+            is_text = not pd.api.types.is_numeric_dtype(frame[name])
+            if is_text and 1 < cells[name].nunique().max() <= cells.size().max() / 2:
+                _warn(
+                    f"rows that differ in {name} are pooled; name it among the factors if it is one"
+                )
+        frame[_REPLICATION] = cells.cumcount()
     keys = [name for name in (_METHOD, *factors, _REPLICATION, _ELEMENT) if name in frame]
     repeated = frame.duplicated(keys)
     if repeated.any():
@@ -204,6 +214,23 @@ def _tidy(
             "mcsim.from_frame(frame, factors=['n'])"
         )
     return frame
+
+
+def _check_no_stray_text(name: str, column: pd.Series) -> None:
+    """Warn of a column that is left out only because a few of its entries are not numbers."""
+    if pd.api.types.is_numeric_dtype(column):
+        return
+    entries = column.dropna().astype(str)
+    is_text = pd.to_numeric(entries, errors="coerce").isna()
+    if not is_text.all() and is_text.mean() <= 0.5:
+        stray = (
+            f"{entries[is_text].iloc[0]!r} in row {is_text.idxmax()}" if is_text.any() else "text"
+        )
+        _warn(f"the column {name} is left out, since it has {stray}; convert it to numbers")
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, McsimWarning, stacklevel=2)
 
 
 def _replication_places(frame: pd.DataFrame, factors: Sequence[str]) -> tuple[Any, list[Any]]:

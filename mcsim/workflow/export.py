@@ -53,11 +53,14 @@ def read_frame(file: Path) -> pd.DataFrame:
             # Older versions of pandas lose the last digit without this key; newer ones ignore it.
             warnings.filterwarnings("ignore", ".*float_precision")
             exactly = {"float_precision": "round_trip", "keep_default_na": False}
-            return pd.read_csv(file, na_values=missing, **exactly)
+            frame = pd.read_csv(file, na_values=missing, **exactly)
     except (OSError, ValueError, ImportError) as error:
         raise InputError(
             f"cannot read {file}: {getattr(error, 'strerror', None) or error}"
         ) from None
+    if frame.shape[1] == 1 and re.search(r"[;\t]", frame.columns[0]):
+        raise InputError(f"{file}: its columns must be separated by commas, with decimal points")
+    return frame
 
 
 def check_ending(file: Path) -> str:

@@ -219,3 +219,23 @@ def test_a_new_variable_or_a_filter_is_measured():
 def test_what_cannot_be_read_whole_is_refused(change):
     with pytest.raises(mcsim.InputError):
         mcsim.measure(change(run()), "bias")
+
+
+@pytest.mark.parametrize(
+    ("column", "message"),
+    [
+        (["0.1", ".", "0.3", "0.2"], r"other is left out, since it has '\.' in row 1"),
+        (["0.1", "0.4", "0.3", "0.2"], "other is left out, since it has text"),
+        (["normal", "normal", "skewed", "skewed"], "rows that differ in other are pooled"),
+    ],
+)
+def test_a_column_of_text_that_matters_is_not_left_out_in_silence(column, message):
+    frame = pd.DataFrame({"estimate": [1.0, 2.0, 3.0, 4.0], "other": column})
+    with pytest.warns(mcsim.McsimWarning, match=message):
+        mcsim.from_frame(frame)
+
+
+@pytest.mark.filterwarnings("error")
+def test_names_of_runs_and_a_constant_column_of_text_draw_no_warning():
+    frame = pd.DataFrame({"estimate": [1.0, 2.0, 3.0, 4.0], "run": list("abcd"), "program": "R"})
+    assert mcsim.measure(mcsim.from_frame(frame), "mean")["value"].item() == 2.5
