@@ -25,6 +25,7 @@ from mcsim.report.escaping import joined
 from mcsim.report.factors import (
     NOT_FACTORS,
     describe_constants,
+    group_rows,
     in_asked_order,
     present_factors,
     varying_factors,
@@ -214,13 +215,15 @@ def _place_factors(
     rows = present_factors(frame, spec.rows)
     columns = present_factors(frame, spec.columns)
     other_rows, below_measure = [], []
+    on_measures = ("measure", *qualifiers)
     for factor in varying_factors(frame):
         if factor in placed:
             continue
+        fills_columns = spec.columns is None and (as_list(spec.rows) or factor in on_measures)
         if factor in qualifiers and frame[factor].isna().any():
             if frame[factor].nunique() > 1:
                 below_measure.append(factor)
-        elif spec.columns is None and (as_list(spec.rows) or factor in ("measure", *qualifiers)):
+        elif fills_columns or _follows_from(frame, factor, present_factors(frame, spec.columns)):
             columns.append(factor)
         else:
             other_rows.append(factor)
@@ -232,6 +235,16 @@ def _place_factors(
     after = side.index("measure") + 1 if "measure" in side else 0
     side[after:after] = below_measure
     return rows, columns
+
+
+def _follows_from(frame: pd.DataFrame, factor: str, others: list[str]) -> bool:
+    """Whether other factors fix a factor's value, as when each method has a measure of its own.
+
+    Such a factor stands below them. On the other side of the table it would leave gaps in each row.
+    """
+    if not others:
+        return False
+    return len(group_rows(frame, [*others, factor])) == len(group_rows(frame, others))
 
 
 def _repeated_along(frame: pd.DataFrame, factor: str) -> pd.DataFrame:

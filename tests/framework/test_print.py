@@ -336,3 +336,19 @@ def test_qq_lines_that_coincide_do_not_hide_each_other():
 def test_a_plot_warns_of_numbers_that_rest_on_part_of_the_replications(results):
     with pytest.warns(mcsim.McsimWarning, match="rest on part of their replications"):
         mcsim.plot(results, "density", where={**CELL, "pvalue": "<0.05"})
+
+
+def test_methods_with_a_measure_each_stand_side_by_side():
+    @mcsim.vectorised
+    def warp(x, rng):
+        return {"statistic": x[:, 0], "bootstrap_statistic": x[:, 1]}
+
+    parameters = {"_target_": design, "rho": 0, "df": 30}
+    study = mcsim.Study(parameters, {"mean": mean, "warp": warp}, sweep={"design.n": [10, 20]})
+    results = mcsim.run(study, cluster="serial", levels=[0.05])
+    measures = ("rejection_frequency", "warp_speed_rejection")
+    text = mcsim.table(results, *measures, rows=["n"], columns=["method"], format="csv")
+    header, *rows = text.splitlines()
+    assert header == 'n,"mean, rejection_frequency","warp, warp_speed_rejection"'
+    assert len(rows) == 2
+    assert all(re.fullmatch(r"\d0,0\.\d+,0\.\d+", row) for row in rows)
