@@ -216,7 +216,13 @@ def _judge(candidates: Sequence[_Candidate], max_size: float, exact: float) -> l
         winner = max(keeping, key=lambda each: (each.power(slice(0, None, 2))[0], -each.size()[0]))
         best, best_errors = winner.power()
     else:
-        _warn(f"No setting keeps its size within {max_size:g} in every null cell.")
+        message = f"No setting keeps its size within {max_size:g} in every null cell."
+        if plausible:
+            message += (
+                f" For {len(plausible)} of them that may be Monte Carlo error, which more "
+                "replications would tell."
+            )
+        _warn(message)
     z = -scipy.special.ndtri(_RISK / max(1, len(plausible) - 1))
 
     rows = []
@@ -243,4 +249,4 @@ def _judge(candidates: Sequence[_Candidate], max_size: float, exact: float) -> l
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, McsimWarning, stacklevel=5)
+    warnings.warn(message, McsimWarning, stacklevel=6)  # the line that calls mcsim.choose

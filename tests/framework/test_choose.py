@@ -77,9 +77,17 @@ def test_the_best_setting_is_chosen_or_as_good_in_at_least_90_of_100_seeds():
 
 
 def test_it_says_so_if_no_setting_keeps_its_size(store):
-    with pytest.warns(mcsim.McsimWarning, match="No setting keeps its size"):
+    with pytest.warns(mcsim.McsimWarning, match="No setting keeps .* null cell.$") as caught:
         found = mcsim.choose(store, over="used", where={"inflate": 1.3}, **NULL)
     assert set(found["verdict"]) == {"oversized"}
+    assert caught[0].filename == __file__
+
+
+def test_exact_tests_that_seem_oversized_by_chance_get_a_call_for_more_replications(store):
+    keys = {"over": "used", "where": {"inflate": 1}, **NULL}
+    below_all = mcsim.choose(store, **keys)["size"].min() - 1e-4
+    with pytest.warns(mcsim.McsimWarning, match="For 3 of them that may be Monte Carlo error"):
+        mcsim.choose(store, max_size=below_all, **keys)
 
 
 def test_the_plot_shows_size_against_power(store):
