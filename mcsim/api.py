@@ -24,7 +24,15 @@ from mcsim.analysis import (
     split,
 )
 from mcsim.config import as_list, keyword_overrides, parse_overrides, read_keep
-from mcsim.report import draw_plot, render_tables, save_figure, save_text, show_with_pyplot
+from mcsim.report import (
+    draw_plot,
+    is_answer,
+    render_answer,
+    render_tables,
+    save_figure,
+    save_text,
+    show_with_pyplot,
+)
 from mcsim.study import StudySource
 
 if TYPE_CHECKING:
@@ -170,7 +178,7 @@ def table(
     Parameters
     ----------
     results, *measures, where
-        As in `measure`.
+        As in `measure`. `results` may also be the frame that `solve` or `choose` returned.
     name
         One of the tables that the study declares.
     rows, columns
@@ -181,18 +189,7 @@ def table(
         Those of the measures, and the other keys of a table: ``panels``, ``percent``,
         ``note``, ``label``, ``tabular_only``, ``labels``, and ``file``, a path to write as well.
     """
-    read = _read(results)
-    # A user's own measure keeps any option that it names.
-    selected = select_measures(read, measures, {})
-    more: dict[str, Any] = {}
-    for key in ("panels", "percent", "note", "label", "tabular_only", "labels", "file"):
-        if key in options and not any(each.takes(key) for each in selected):
-            more[key] = options.pop(key)
-    file = more.pop("file", None)
-    labels = read.presentation.labels.with_keys(more.pop("labels", None))
-    read = replace(read, presentation=replace(read.presentation, labels=labels))
     keys: dict[str, Any] = {
-        **more,
         "measures": measures or None,
         "rows": rows,
         "columns": columns,
@@ -201,6 +198,17 @@ def table(
         "digits": digits,
         "with_se": with_se,
     }
+    if isinstance(results, pd.DataFrame) and is_answer(results):
+        return render_answer(results, format, {**keys, "name": name, **options})
+    read = _read(results)
+    # A user's own measure keeps any option that it names.
+    selected = select_measures(read, measures, {})
+    for key in ("panels", "percent", "note", "label", "tabular_only", "labels", "file"):
+        if key in options and not any(each.takes(key) for each in selected):
+            keys[key] = options.pop(key)
+    file = keys.pop("file", None)
+    labels = read.presentation.labels.with_keys(keys.pop("labels", None))
+    read = replace(read, presentation=replace(read.presentation, labels=labels))
     if file is not None:
         save_text(render_tables(read, format_of(Path(file)), name, keys, options), Path(file))
     return render_tables(read, format, name, keys, options)
@@ -275,7 +283,7 @@ def solve(
 
     question = Question(key, between, target, measure, level, precision, whole)
     all_overrides = parse_overrides(overrides) + keyword_overrides(keys)
-    return solve_study(study, question, all_overrides, client).frame
+    return solve_study(study, question, all_overrides, client)
 
 
 def choose(
@@ -314,7 +322,7 @@ def choose(
 
     file = None if plot is None else Path(plot)
     keys = {"max_size": max_size, "measure": measure, "where": where, "level": level}
-    return choose_and_plot(_read(results), over, under_null, file, **keys).frame
+    return choose_and_plot(_read(results), over, under_null, file, **keys)
 
 
 def to_frame(results: ResultsLike) -> pd.DataFrame:

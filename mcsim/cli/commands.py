@@ -145,11 +145,12 @@ def plot(arguments: Namespace) -> None:
 
 def solve(arguments: Namespace) -> None:
     """Find the sample size, or another parameter, at which a measure meets a target."""
-    from mcsim.config import label_text, parse_overrides
-    from mcsim.report import frame_as_csv, renderer, solution_table
+    from mcsim.config import parse_overrides
+    from mcsim.report import render_answer, renderer
     from mcsim.workflow.solve import Question, solve_study
 
-    render = renderer(arguments.format or "text")
+    format = arguments.format or "text"
+    renderer(format)  # refuses an unknown one before any work
     own = ("between", "target", "measure", "level", "precision", "whole")
     given = {}
     overrides = []
@@ -161,24 +162,18 @@ def solve(arguments: Namespace) -> None:
     if not {"between", "target"} <= given.keys():
         raise InputError("solve needs a range and a target, as in --between 10,1000 --target 0.8")
     solution = solve_study(arguments.study, Question(arguments.key, **given), overrides)
-    if arguments.format == "csv":
-        print(frame_as_csv(solution.frame))
-        return
-    measure, presentation = solution.measure, solution.study.presentation
-    title = f"{presentation.name}: {arguments.key} at which {measure.name} is {given['target']}"
-    if "level" in measure.options:
-        title += f", at the level {label_text(measure.options['level'])}"
-    print(render(solution_table(solution.frame, solution.factors, title, presentation.labels)))
+    print(render_answer(solution, format, {}))
 
 
 def choose(arguments: Namespace) -> None:
     """Pick the most powerful of a store's tuning values that keep their size."""
     from mcsim.analysis import Results
     from mcsim.config import checks
-    from mcsim.report import choice_table, frame_as_csv, renderer
+    from mcsim.report import render_answer, renderer
     from mcsim.workflow.choose import choose_and_plot
 
-    render = renderer(arguments.format or "text")
+    format = arguments.format or "text"
+    renderer(format)  # refuses an unknown one before any work
     own = ("over", "level", "max_size", "measure")
     given = _keywords([*arguments.keys, *_as_keys(arguments, own)])
     checks.known_keys(given, [*own, "under_null"], "choose")
@@ -186,10 +181,7 @@ def choose(arguments: Namespace) -> None:
     results = Results.open(Path(arguments.store))
     file = Path(arguments.plot) if arguments.plot else None
     choice = choose_and_plot(results, over, under_null, file, where=arguments.where, **given)
-    if arguments.format == "csv":
-        print(frame_as_csv(choice.frame))
-    else:
-        print(render(choice_table(choice, results.presentation.name, results.presentation.labels)))
+    print(render_answer(choice, format, {}))
 
 
 def report(arguments: Namespace) -> None:

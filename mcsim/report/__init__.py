@@ -4,7 +4,7 @@
 parts from which other packages lay out tables and plots of their own.
 """
 
-from mcsim.report.answers import choice_table, solution_table
+from mcsim.report.answers import described_choice, described_solution, is_answer, render_answer
 from mcsim.report.entries import number_text
 from mcsim.report.escaping import spreadsheet
 from mcsim.report.formats import as_markdown, as_text, frame_as_csv, renderer
@@ -49,25 +49,27 @@ __all__ = [
     "as_markdown",
     "as_text",
     "check_plot",
-    "choice_table",
+    "described_choice",
+    "described_solution",
     "draw_choice",
     "draw_curve",
     "draw_plot",
     "duration",
     "frame_as_csv",
+    "is_answer",
     "legend",
     "legend_line",
     "make_tables",
     "note_as_html",
     "number_text",
     "pivot",
+    "render_answer",
     "render_tables",
     "render_unasked",
     "renderer",
     "save_figure",
     "save_text",
     "show_with_pyplot",
-    "solution_table",
     "spreadsheet",
     "write_tables",
 ]

@@ -3,8 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from mcsim.analysis import Choice, Results, choose_setting, read_where
-from mcsim.report import PlotRequest, draw_choice, save_figure
+import pandas as pd
+
+from mcsim.analysis import Results, choose_setting, read_where
+from mcsim.report import PlotRequest, described_choice, draw_choice, save_figure
 
 
 def choose_and_plot(
@@ -17,7 +19,7 @@ def choose_and_plot(
     max_size: Any = None,
     measure: Any = None,
     where: Any = None,
-) -> Choice:
+) -> pd.DataFrame:
     """`mcsim.choose` describes the arguments."""
     choice = choose_setting(
         results,
@@ -31,4 +33,4 @@ def choose_and_plot(
     if file is not None:
         request = PlotRequest({}, {}, labels=results.presentation.labels)
         save_figure(draw_choice(choice, request, results.presentation.name), file)
-    return choice
+    return described_choice(choice, results.presentation)

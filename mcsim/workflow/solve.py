@@ -50,7 +50,7 @@ from mcsim.config import (
 from mcsim.engine import Dispatcher
 from mcsim.errors import InputError, McsimWarning
 from mcsim.experiment import grids_of
-from mcsim.report import Progress
+from mcsim.report import Progress, described_solution
 from mcsim.study import Study, StudySource, load_study, within
 from mcsim.workflow.job import Job
 from mcsim.workflow.run import simulate
@@ -73,17 +73,6 @@ class Question:
     whole: bool | None = None
 
 
-@dataclass(frozen=True)
-class Solved:
-    """A row per cell of the other `factors`, and then `ANSWER_COLUMNS`."""
-
-    study: Study
-    question: Question
-    measure: Measure
-    factors: Sequence[str]
-    frame: pd.DataFrame
-
-
 @dataclass
 class _Pursuit:
     """One cell's search, what it asks for next, and the replications of each cell that it read."""
@@ -101,8 +90,11 @@ class _Pursuit:
 
 def solve_study(
     source: StudySource, question: Question, overrides: Sequence[Override], client: Any = None
-) -> Solved:
-    """Solve, in the store OUT/STUDY_solve_PARAMETER.zarr."""
+) -> pd.DataFrame:
+    """Solve, in the store OUT/STUDY_solve_PARAMETER.zarr.
+
+    The frame has a row per cell of the other factors, and then `ANSWER_COLUMNS`.
+    """
     rounds = _SolveRounds(source, question, overrides)
     progress = Progress(rounds.options.progress)
     with Dispatcher(progress, client) as dispatcher:
@@ -317,7 +309,7 @@ def _span(study: Study, question: Question, ends: Sequence[Any]) -> SearchRange:
     return SearchRange(kind(low), kind(high), whole, shares_samples)
 
 
-def _solution(rounds: _SolveRounds, pursuits: Sequence[_Pursuit]) -> Solved:
+def _solution(rounds: _SolveRounds, pursuits: Sequence[_Pursuit]) -> pd.DataFrame:
     labels = []
     for pursuit in pursuits:
         own = pursuit.reading.labels()
@@ -349,4 +341,6 @@ def _solution(rounds: _SolveRounds, pursuits: Sequence[_Pursuit]) -> Solved:
     for doubt in doubts:
         warnings.warn(doubt, McsimWarning, stacklevel=4)
     notes = [" ".join((*crossing.remarks, *crossing.notes)) for crossing in crossings]
-    return Solved(rounds.study, rounds.question, rounds.measure, factors, with_notes(frame, notes))
+    key, target = rounds.question.key, rounds.question.target
+    frame = with_notes(frame, notes)
+    return described_solution(frame, key, rounds.measure, target, rounds.study.presentation)
