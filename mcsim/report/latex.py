@@ -12,11 +12,12 @@ from dataclasses import dataclass
 from itertools import accumulate
 
 from mcsim.report import escaping
-from mcsim.report.table import Entry, Row, Table, blocks, column_widths, paddings
+from mcsim.report.table import Entry, Row, Table, blocks, column_widths, left_paddings, paddings
 
 _LINES_ON_A_PAGE = 43
 _LONGEST_LABEL = 14.0  # any that is longer is wrapped
 _NARROWEST_NOTE = 24.0
+_OVERHANG = 2.0  # by which a heading may be wider than right-aligned numbers below it
 _CHARACTER_WIDTHS = {
     **dict.fromkeys("ijl.,:;'![]|", 0.28),
     **dict.fromkeys(" -f", 0.34),
@@ -53,7 +54,7 @@ def as_latex(table: Table) -> str:
         style = _ROOMY if _fits(table, _ROOMY) else _STACKED
         body = [line for row in _body(table, style) for line in row]
         comments = [f"% {escaping.latex(note)}" for note in table.notes]
-        return "\n".join([*_tabular(table, body), *comments])
+        return "\n".join([*_tabular(table, _alignments(table, style), body), *comments])
 
     for style in (_ROOMY, _STACKED, _TIGHT, _SMALLEST):
         if _fits(table, style):
@@ -110,7 +111,8 @@ def _cut_to_length(table: Table, style: _Typesetting, room: int) -> Iterator[lis
 
     They are cut where the outermost label changes, and otherwise to about equal lengths.
     """
-    most = max(1.0, room - _height(_tabular(table, [])) - 1)
+    alignments = _alignments(table, style)
+    most = max(1.0, room - _height(_tabular(table, alignments, [])) - 1)
     tops = [0.0, *accumulate(map(_height, _body(table, style)))]
     starts = [0]
     while (left := tops[-1] - tops[starts[-1]]) > most:
@@ -128,7 +130,7 @@ def _cut_to_length(table: Table, style: _Typesetting, room: int) -> Iterator[lis
         starts.append(min(cuts)[-1])
     rows = list(_body(table, style, frozenset(starts)))
     for start, stop in zip(starts, [*starts[1:], len(rows)], strict=True):
-        yield _tabular(table, [line for row in rows[start:stop] for line in row])
+        yield _tabular(table, alignments, [line for row in rows[start:stop] for line in row])
 
 
 def _height(lines: Sequence[str]) -> float:
@@ -142,8 +144,14 @@ def _height(lines: Sequence[str]) -> float:
     return height
 
 
-def _tabular(table: Table, body: Sequence[str]) -> list[str]:
-    alignments = "l" * len(table.stub) + "r" * len(table.column_keys)
+def _alignments(table: Table, style: _Typesetting) -> str:
+    alignments = "l" * len(table.stub)
+    for is_centred in _centred_columns(table, style):
+        alignments += "c" if is_centred else "r"
+    return alignments
+
+
+def _tabular(table: Table, alignments: str, body: Sequence[str]) -> list[str]:
     top = [rf"\begin{{tabular}}{{@{{}}{alignments}@{{}}}}", r"\toprule", *_header(table)]
     return [*top, *body, r"\bottomrule", r"\end{tabular}"]
 
@@ -176,7 +184,9 @@ def _body(
 ) -> Iterator[list[str]]:
     """The lines of each row. Those at `starts` open a tabular."""
     rows = list(table.body(starts))
-    padded = [_padded(column, style) for column in _columns(rows)]
+    padded = []
+    for column, is_centred in zip(_columns(rows), _centred_columns(table, style), strict=True):
+        padded.append(_padded(column, style, is_centred))
     across = len(table.stub) + len(table.column_keys)
     for at, row in enumerate(rows):
         lines = []
@@ -203,12 +213,28 @@ def _lines_of(entry: Entry, style: _Typesetting) -> list[str]:
     return [entry.text, ""]
 
 
-def _padded(entries: Sequence[Entry], style: _Typesetting) -> list[list[str]]:
-    """A column's cells, filled out on the right so that their decimal points line up."""
+def _centred_columns(table: Table, style: _Typesetting) -> list[bool]:
+    """Which columns are so much narrower than their own heading that they go below its middle."""
+    widths = [_entries_width(entries, style) for entries in _columns(list(table.body()))]
+    centred = [False] * len(widths)
+    for spans in table.header():
+        start = 0
+        for text, span in spans:
+            if span == 1 and _label_width(text) > widths[start] + _OVERHANG:
+                centred[start] = True
+            start += span
+    return centred
+
+
+def _padded(entries: Sequence[Entry], style: _Typesetting, is_centred: bool) -> list[list[str]]:
+    """A column's cells, filled out so that their decimal points line up."""
     texts = [text for entry in entries for text in _lines_of(entry, style)]
     cells = []
-    for text, padding in zip(texts, paddings(texts), strict=True):
+    for text, before, padding in zip(texts, left_paddings(texts), paddings(texts), strict=True):
         cell = escaping.latex(text)
+        if text and before and is_centred:
+            signed = before.replace("-", "\N{MINUS SIGN}")
+            cell = rf"\phantom{{{escaping.latex(signed)}}}{cell}"
         if text and padding:
             cell += rf"\phantom{{{escaping.latex(padding).replace(' ', '~')}}}"
         cells.append(cell)
@@ -239,17 +265,19 @@ def _width(table: Table, style: _Typesetting) -> float:
     stub = []
     for labels in zip(table.stub, *(row.labels for row in rows), strict=True):
         stub.append(max(map(_label_width, set(labels))))
-    widths = []
-    for entries in _columns(rows):
-        texts = [text for entry in entries for text in _lines_of(entry, style)]
-        width = 0.87 * max(_text_width(entry.detail) for entry in entries)
-        for text, padding in zip(texts, paddings(texts), strict=True):
-            signed = text.replace("-", "\N{MINUS SIGN}")
-            width = max(width, _text_width(signed + padding))
-        widths.append(width)
+    widths = [_entries_width(entries, style) for entries in _columns(rows)]
     widths = column_widths(widths, table.header(), style.gap, _heading_width, to_last=True)
     width = sum(stub) + sum(widths) + style.gap * (len(stub) + len(widths) - 1)
     return max(width, *(_text_width(row.panel) for row in rows))
+
+
+def _entries_width(entries: Sequence[Entry], style: _Typesetting) -> float:
+    texts = [text for entry in entries for text in _lines_of(entry, style)]
+    width = 0.87 * max(_text_width(entry.detail) for entry in entries)
+    for text, padding in zip(texts, paddings(texts), strict=True):
+        signed = text.replace("-", "\N{MINUS SIGN}")
+        width = max(width, _text_width(signed + padding))
+    return width
 
 
 def _heading_width(text: str, span: int) -> float:

@@ -287,12 +287,21 @@ def paddings(texts: Sequence[str]) -> list[str]:
 
     Each gets the characters after that point which another has and it lacks. Digits are alike.
     """
-    tails = [_DIGIT.sub("0", _WHOLE_PART.sub("", text, count=1)) for text in texts]
+    return _lacking([_WHOLE_PART.sub("", text, count=1) for text in texts])
+
+
+def left_paddings(texts: Sequence[str]) -> list[str]:
+    """The same for what stands before that point, which centred texts need as well."""
+    return _lacking([text.removesuffix(_WHOLE_PART.sub("", text, count=1)) for text in texts])
+
+
+def _lacking(parts: Sequence[str]) -> list[str]:
+    shapes = [_DIGIT.sub("0", part) for part in parts]
     longest: Counter[str] = Counter()
-    for tail in dict.fromkeys(tails):
-        longest |= Counter(tail)
-    lacking = {tail: "".join((longest - Counter(tail)).elements()) for tail in set(tails)}
-    return [lacking[tail] for tail in tails]
+    for shape in dict.fromkeys(shapes):
+        longest |= Counter(shape)
+    lacking = {shape: "".join((longest - Counter(shape)).elements()) for shape in set(shapes)}
+    return [lacking[shape] for shape in shapes]
 
 
 def _lower_lone_headings(lines: list[list[tuple[Key, str]]]) -> None:

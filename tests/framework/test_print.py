@@ -352,3 +352,12 @@ def test_methods_with_a_measure_each_stand_side_by_side():
     assert header == 'n,"mean, rejection_frequency","warp, warp_speed_rejection"'
     assert len(rows) == 2
     assert all(re.fullmatch(r"\d0,0\.\d+,0\.\d+", row) for row in rows)
+
+
+def test_numbers_stand_below_the_middle_of_a_wide_heading_with_their_points_in_line(results):
+    keys = {"where": {"df": 30, "n": 100, "rho": [-0.5, 0.25, 12]}, "rows": ["rho"], "digits": 1}
+    labels = {"mean": "Mean", "median": "The middle observation", "n": "n"}
+    latex = mcsim.table(results, "mean", format="latex", with_se=False, labels=labels, **keys)
+    assert "{@{}lrc@{}}" in latex
+    assert r"& $-$0.5 & \phantom{0}$-$0.5 \\" in latex
+    assert r"& 12.0 & \phantom{$-$}12.0 \\" in latex
