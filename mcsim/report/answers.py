@@ -6,7 +6,6 @@ and save. So it is still laid out after its rows have been picked or sorted.
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -110,13 +109,7 @@ def _answer_table(frame: pd.DataFrame, keys: Mapping[str, Any]) -> Table:
         spec.title or about["title"],
         notes,
     )
-    return replace(
-        table,
-        labels=labels,
-        panel_depth=len(panels),
-        label=spec.label,
-        tabular_only=spec.tabular_only,
-    )
+    return table.as_asked(spec, labels, len(panels))
 
 
 def _described(

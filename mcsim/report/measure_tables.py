@@ -189,13 +189,7 @@ def _table(
     sentences += entries.notes(results)
     notes.append(joined(sentences, " "))
     table = pivot(frame, [*panels, *rows], columns, entries.entry, title, notes)
-    return replace(
-        table,
-        labels=labels,
-        panel_depth=len(panels),
-        label=spec.label,
-        tabular_only=spec.tabular_only,
-    )
+    return table.as_asked(spec, labels, len(panels))
 
 
 def _with_percent_signs(labels: Labels, spec: TableSpec, frame: pd.DataFrame) -> Labels:

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import pandas as pd
 
-from mcsim.analysis import Labels, Wording
+from mcsim.analysis import Labels, TableSpec, Wording
 from mcsim.config import label_text
 from mcsim.report.escaping import joined
 
@@ -151,6 +151,11 @@ class Table:
             opens_group = has_groups and len(above) > 0 and key[depth] != above[depth]
             yield Row(labels[depth:], entries, opens_group, panel)
             above = key
+
+    def as_asked(self, spec: TableSpec, labels: Labels, panel_depth: int) -> "Table":
+        """The table with a user's labels, panels and options for LaTeX."""
+        shown = replace(self, labels=labels, panel_depth=panel_depth)
+        return replace(shown, label=spec.label, tabular_only=spec.tabular_only)
 
     def with_columns(self, keys: Sequence[Key]) -> "Table":
         """The table with some of its columns only."""
