@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import pandas as pd
 
-from mcsim.analysis import Labels, Wording
+from mcsim.analysis import Labels, TableSpec, Wording
 from mcsim.config import label_text
 from mcsim.report.escaping import joined
 
@@ -151,6 +151,11 @@ class Table:
             opens_group = has_groups and len(above) > 0 and key[depth] != above[depth]
             yield Row(labels[depth:], entries, opens_group, panel)
             above = key
+
+    def as_asked(self, spec: TableSpec, labels: Labels, panel_depth: int) -> "Table":
+        """The table with a user's labels, panels and options for LaTeX."""
+        shown = replace(self, labels=labels, panel_depth=panel_depth)
+        return replace(shown, label=spec.label, tabular_only=spec.tabular_only)
 
     def with_columns(self, keys: Sequence[Key]) -> "Table":
         """The table with some of its columns only."""
@@ -287,12 +292,21 @@ def paddings(texts: Sequence[str]) -> list[str]:
 
     Each gets the characters after that point which another has and it lacks. Digits are alike.
     """
-    tails = [_DIGIT.sub("0", _WHOLE_PART.sub("", text, count=1)) for text in texts]
+    return _lacking([_WHOLE_PART.sub("", text, count=1) for text in texts])
+
+
+def left_paddings(texts: Sequence[str]) -> list[str]:
+    """The same for what stands before that point, which centred texts need as well."""
+    return _lacking([text.removesuffix(_WHOLE_PART.sub("", text, count=1)) for text in texts])
+
+
+def _lacking(parts: Sequence[str]) -> list[str]:
+    shapes = [_DIGIT.sub("0", part) for part in parts]
     longest: Counter[str] = Counter()
-    for tail in dict.fromkeys(tails):
-        longest |= Counter(tail)
-    lacking = {tail: "".join((longest - Counter(tail)).elements()) for tail in set(tails)}
-    return [lacking[tail] for tail in tails]
+    for shape in dict.fromkeys(shapes):
+        longest |= Counter(shape)
+    lacking = {shape: "".join((longest - Counter(shape)).elements()) for shape in set(shapes)}
+    return [lacking[shape] for shape in shapes]
 
 
 def _lower_lone_headings(lines: list[list[tuple[Key, str]]]) -> None:
