@@ -1,0 +1,3 @@
+from tests.framework.conftest import cli, refused
+
+__all__ = ["cli", "refused"]
