@@ -8,8 +8,9 @@ from typing import Any, Literal, Self, TypeAlias
 
 from mcsim.config import checks
 from mcsim.config.groups import expand_name
-from mcsim.config.keys import method_of, with_value_at
+from mcsim.config.keys import method_of, value_at, with_value_at
 from mcsim.config.overrides import Override
+from mcsim.config.overriding import merged
 from mcsim.errors import InputError
 
 Keep: TypeAlias = bool | Literal["unchecked"]
@@ -99,10 +100,22 @@ def _given_options(config: Mapping[str, Any], overrides: Iterable[Override]) -> 
     for override in sorted(overrides, key=lambda each: "." in each.key):
         if override.section not in RUN_KEYS:
             continue
-        if "." in override.key and isinstance(given.get("cluster"), str):
+        if isinstance(given.get("cluster"), str):
             given["cluster"] = {"kind": given["cluster"]}
-        given = with_value_at(given, override.key.split("."), override.value, override.key)
+        path = override.key.split(".")
+        value = override.value
+        if override.merges and not _is_another_cluster(override, given.get("cluster")):
+            value = merged(value_at(given, path), value)
+        given = with_value_at(given, path, value, override.key)
     return given
+
+
+def _is_another_cluster(override: Override, cluster: Any) -> bool:
+    """Whether an override changes the cluster's kind, whose other keys then do not carry over."""
+    if override.key != "cluster" or not isinstance(override.value, dict):
+        return False
+    kind = value_at(cluster, ["kind"]) or "local"
+    return bool(override.value.get("kind", kind) != kind)
 
 
 def _overwrite(given: Any) -> bool | frozenset[str]:

@@ -41,7 +41,7 @@ def override_config(config: dict[str, Any], override: Override, folder: Path | N
             value = expand_name("design" if method is None else "method", value, folder)
         path = key.split(".")
         if override.merges and isinstance(override.value, dict):
-            value = _merged(value_at(config, path), value)
+            value = merged(value_at(config, path), value)
         config.update(with_value_at(config, path, value, key))
 
 
@@ -75,7 +75,7 @@ def pick_designs(
         return
     for name, node in picked.items():
         taken = {key: value for key, value in own.items() if _takes(node, key, name)}
-        picked[name] = _merged(node, taken) if taken else node
+        picked[name] = merged(node, taken) if taken else node
     config[DESIGN] = None
     if override.swept:
         config[DESIGNS] = picked
@@ -92,13 +92,13 @@ def _takes(node: Mapping[str, Any], parameter: str, name: str) -> bool:
     )
 
 
-def _merged(old: Any, new: Any) -> Any:
+def merged(old: Any, new: Any) -> Any:
     """A mapping merged into another, as in Hydra. Another function starts without parameters."""
     if not (isinstance(old, dict) and isinstance(new, dict) and new):
         return new
     if new.get(TARGET, old.get(TARGET)) != old.get(TARGET):
         return new
-    return {**old, **{key: _merged(old.get(key), value) for key, value in new.items()}}
+    return {**old, **{key: merged(old.get(key), value) for key, value in new.items()}}
 
 
 def _functions(config: dict[str, Any]) -> dict[str, Any]:
@@ -138,7 +138,7 @@ def _set_parameter(config: dict[str, Any], override: Override) -> None:
         in_file = sweep[written][0]
     values = [like(value, in_file) for value in override.values]
     if override.merges:
-        values = [_merged(in_file, value) for value in values]
+        values = [merged(in_file, value) for value in values]
     if override.swept:
         sweep[written] = values
         return
