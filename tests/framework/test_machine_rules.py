@@ -7,6 +7,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import dask
+import dask_jobqueue  # noqa: F401  (its settings must exist before a test changes them)
 import numpy as np
 import pytest
 import xarray as xr
@@ -14,11 +15,14 @@ import xarray as xr
 import mcsim
 from mcsim.config import RunOptions, parse_overrides
 from mcsim.engine import driver
+from mcsim.engine.backlog import Backlog
 from mcsim.engine.dask_executor import DaskExecutor
 from mcsim.engine.job_queues import make_cluster
+from mcsim.engine.plan import BlockResult
 from mcsim.store import Writer
 from tests.framework.clusters import ON_LOOPBACK, Cluster
 from tests.framework.helpers import add_method, edit, finish, start
+from tests.framework.test_cutting import design, plain, work_of
 
 STORE = Path("results/study.zarr")
 SMALL = ("design.n=30", "design.mean=0")
@@ -46,11 +50,21 @@ def test_an_sge_site_replaces_the_requests_for_cores_and_memory():
     assert "mem_free" not in script
 
 
+def test_more_workers_are_wanted_until_the_cost_is_known_than_after():
+    backlog = Backlog(*work_of(design, [plain], 500))
+    assert backlog.threads_worth(10) == 500
+    [block] = backlog.take(2.0)
+    seconds = 0.1 * block.replications
+    backlog.settle([block], [BlockResult(block.stop, {}, seconds, seconds, False)])
+    assert backlog.threads_worth(10) == 5
+
+
 def test_two_tasks_are_under_way_for_each_worker():
     supervisor = SimpleNamespace(client=None, threads=3, supply=SimpleNamespace(least_threads=1))
     assert DaskExecutor(supervisor, None, None, None).window == 6
 
 
+@pytest.mark.slow
 def test_a_declared_file_travels_to_a_worker_that_cannot_read_it(tmp_path_factory):
     Path("wages.txt").write_text("12.5")
     add_method("def other(sample, rng, *, file):\n    return {'x': np.loadtxt(file)}")
@@ -86,8 +100,8 @@ def test_a_call_that_crashes_only_once_does_not_fail(run):
 
 
 SLOW_TO_START = """
+import slow
 def other(sample, rng):
-    import slow
     return {"x": slow.one()}
 """
 SLOW_MODULE = """
@@ -110,7 +124,7 @@ def one():
 """
 
 
-def test_imports_and_compiling_do_not_count_towards_the_timeout(run):
+def test_importing_the_study_and_compiling_do_not_count_towards_the_timeout(run):
     Path("slow.py").write_text(SLOW_MODULE)
     add_method(SLOW_TO_START)
     run("timeout=0.7", *SMALL, "replications=2")
@@ -145,12 +159,12 @@ def test_a_groups_coordinates_messages_and_truth():
             raise ValueError("x" * 5000)
         return {"estimate": sample["ate"]}
 
-    def design(rng, *, bound):
+    def with_ate(rng, *, bound):
         return {"ate": rng.random()}
 
     sweep = {"methods.m.flag": [True, False], "methods.m.kind": [1, "a"]}
     sweep["design.bound"] = [1, np.inf]
-    study = mcsim.Study(design, {"m": method}, sweep=sweep, truth="sample.ate", replications=2)
+    study = mcsim.Study(with_ate, {"m": method}, sweep=sweep, truth="sample.ate", replications=2)
     mcsim.run(study, cluster="serial")
     group = xr.open_zarr(STORE, group="m").load()
     assert group["status"].dims == ("bound", "flag", "kind", "replication")
@@ -183,10 +197,10 @@ def test_values_that_are_not_marked_as_done_are_ignored(cli, monkeypatch):
 
     monkeypatch.setattr(Writer, "write", interrupted_before_the_status)
     assert cli("run", "study.yaml", "cluster=serial").status == 1
-    plain = xr.open_zarr(STORE, group="t").load()
-    assert "rejection_frequency" not in plain
-    assert plain["pvalue"].where(plain["status"] == 0).notnull().any()
-    assert mcsim.load(STORE)["pvalue"].count() == (plain["status"] == 1).sum()
+    raw = xr.open_zarr(STORE, group="t").load()
+    assert "rejection_frequency" not in raw
+    assert raw["pvalue"].where(raw["status"] == 0).notnull().any()
+    assert mcsim.load(STORE)["pvalue"].count() == (raw["status"] == 1).sum()
 
 
 def test_each_run_that_computes_something_is_recorded(run):

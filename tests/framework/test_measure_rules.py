@@ -142,7 +142,7 @@ def test_solve_scans_seven_values_in_small_batches_and_is_as_precise_as_10000_re
         return rng.normal(mean, 1, (size, 1))
 
     solve("design.mean", design, between=(0.1, 6.4), precision=None)
-    counts = mcsim.load("results/study_solve_mean.zarr")["rejection_frequency_count"].max("level")
+    counts = mcsim.load("results/study_solve_mean.zarr")["rejection_frequency_count"]
     assert sizes == {100}
     assert counts.max() == 10_000
     assert (counts.sel(mean=[0.1, 0.2, 0.4, 0.8, 6.4]) == 100).all()
@@ -191,7 +191,7 @@ def test_an_interval_that_reaches_beyond_the_range_lacks_that_end():
 def test_a_solve_that_reads_a_null_cell_takes_as_many_replications_again():
     options = {"measure": "size_corrected_power", "under_null": {"mean": 0}}
     found = solve("design.n", between=(5, 200), sweep={"design.mean": [0, 0.5]}, **options)
-    counts = mcsim.load("results/study_solve_n.zarr")["rejection_frequency_count"].max("level")
+    counts = mcsim.load("results/study_solve_n.zarr")["rejection_frequency_count"]
     assert found["replications"].item() == 2 * counts.sel(mean=0.5).sum()
 
 

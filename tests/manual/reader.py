@@ -43,6 +43,7 @@ from tests.framework.helpers import ROOT, wait_until
 STUDY = "study.yaml"
 FEW_REPLICATIONS = 10
 DASK_PORT = "8786"
+ONE_JOB = ("cluster.workers=1", "cluster.max_workers=1")
 _FILE_NAME = re.compile(r"# ([\w/]+\.\w+)\n")
 _COMMAND = re.compile(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", re.MULTILINE)
 _TOP_LEVEL_KEY = re.compile(r"^(\w+):.*\n(?:[ -].*\n|\n)*", re.MULTILINE)
@@ -162,7 +163,7 @@ class Reader(ExitStack):
             if cluster is not None:
                 assert cluster["kind"] == "slurm", "only Slurm has a stand-in"
                 self._start_queue()
-                return [*keys, ON_LOOPBACK]
+                return [*keys, ON_LOOPBACK, *ONE_JOB]
         return [*keys, "cluster=serial"]
 
     def _start_dask(self, words):

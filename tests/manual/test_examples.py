@@ -19,8 +19,8 @@ COVERED_ELSEWHERE = {
 }
 # These tell the site's generator what to insert, and are no examples.
 DIRECTIVES = ("{toctree}", "{include}", "{eval-rst}")
-# These compile the papers' methods.
-SLOW = {"choose.md#an-example", "command-line.md#reproduce"}
+# These compile the papers' methods, or wait for a job.
+SLOW = {"choose.md#an-example", "command-line.md#reproduce", "clusters.md#slurm-pbs-sge-and-lsf"}
 RUNNING_EXAMPLE = "configuration.md#an-example"
 
 

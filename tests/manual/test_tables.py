@@ -14,7 +14,15 @@ import xarray as xr
 import yaml
 
 import mcsim
-from mcsim.analysis import BUILT_IN, MEASURE_OPTIONS, Measure, TableSpec, choosing, crossing, uncertainty
+from mcsim.analysis import (
+    BUILT_IN,
+    MEASURE_OPTIONS,
+    Measure,
+    TableSpec,
+    choosing,
+    crossing,
+    uncertainty,
+)
 from mcsim.analysis.definitions import COMMON_OPTIONS
 from mcsim.analysis.specs import FORMATS_BY_ENDING
 from mcsim.catalogue import group_files
@@ -186,7 +194,7 @@ def test_the_options_of_measures_and_those_that_apply_only_when_given():
 
 
 def test_the_keys_and_formats_of_a_table():
-    rows = {keys: meaning for keys, meaning in table("output.md", "Key")}
+    rows = dict(table("output.md", "Key"))
     assert sorted(first_column("output.md", "Key")) == sorted(f.name for f in fields(TableSpec))
     assert code_in(rows["`file`"]) == ["OUT/FILE", *FORMATS_BY_ENDING]
     assert sorted(first_column("output.md", "Format")) == sorted(FORMATS_BY_ENDING.values())
