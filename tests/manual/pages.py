@@ -41,10 +41,9 @@ def sections(page: Path) -> list[Section]:
     return [section for section in found if section.examples]
 
 
-def table(page: str, *headings: str) -> list[list[str]]:
+def table(page: str, *headings: str, below: str = "") -> list[list[str]]:
     """The rows of the first table whose columns start with these headings, below a given text."""
-    name, _, below = page.partition("#")
-    text = (DOCS / name).read_text("utf-8")
+    text = (DOCS / page).read_text("utf-8")
     tables = []
     for token in _MARKDOWN.parse(text[text.index(below) :]):
         if token.type == "table_open":
@@ -64,10 +63,10 @@ def code_in(text: str) -> list[str]:
     return re.findall(r"`([^`]+)`", text)
 
 
-def first_column(page: str, *headings: str) -> list[str]:
+def first_column(page: str, *headings: str, below: str = "") -> list[str]:
     """All the code in a table's first column."""
     names = []
-    for row in table(page, *headings):
+    for row in table(page, *headings, below=below):
         names += code_in(row[0])
     return names
 

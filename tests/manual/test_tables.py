@@ -40,10 +40,10 @@ def scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def stated_defaults(place):
+def stated_defaults(heading):
     """By key, the default that a table gives as code, or None if it says none."""
     defaults = {}
-    for keys, default, _ in table(place, "Key", "Default"):
+    for keys, default, _ in table("configuration.md", "Key", below=heading):
         for key in code_in(keys):
             if default == "none":
                 defaults[key] = None
@@ -53,8 +53,8 @@ def stated_defaults(place):
 
 
 def test_the_keys_of_a_study_and_their_defaults():
-    place = "configuration.md## Keys of a study"
-    assert sorted(first_column(place, "Key")) == sorted(STUDY_KEYS)
+    heading = "## Keys of a study"
+    assert sorted(first_column("configuration.md", "Key", below=heading)) == sorted(STUDY_KEYS)
     defaults = {}
     for field in fields(mcsim.Study):
         if field.init and field.name not in ("design", "methods", "name"):
@@ -62,17 +62,20 @@ def test_the_keys_of_a_study_and_their_defaults():
             if default is MISSING or default == ():
                 default = None
             defaults[field.name] = list(default) if isinstance(default, tuple) else default
-    assert stated_defaults(place) == defaults
+    assert stated_defaults(heading) == defaults
     assert f"is called `{mcsim.Study.name}` by default" in prose("configuration.md")
 
 
 def test_the_keys_of_a_run_and_their_defaults():
-    place = "configuration.md## Keys of a run"
-    assert sorted(first_column(place, "Key")) == sorted([*RUN_KEYS, "cluster.workers"])
+    heading = "## Keys of a run"
+    assert sorted(first_column("configuration.md", "Key", below=heading)) == sorted(
+        [*RUN_KEYS, "cluster.workers"]
+    )
     options = RunOptions.read({}, [])
     usual = {**vars(options), "out": str(options.out), "cluster": options.cluster["kind"]}
-    assert stated_defaults(place) == usual
-    [clusters] = [meaning for key, _, meaning in table(place, "Key") if key == "`cluster`"]
+    assert stated_defaults(heading) == usual
+    rows = table("configuration.md", "Key", below=heading)
+    [clusters] = [meaning for key, _, meaning in rows if key == "`cluster`"]
     assert sorted(code_in(clusters)) == sorted(group_files("cluster"))
 
 
