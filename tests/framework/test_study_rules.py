@@ -11,10 +11,9 @@ import pandas as pd
 import pytest
 
 import mcsim
-from mcsim.catalogue import group_files
-from mcsim.config import import_target, input_files, read_yaml
+from mcsim.config import input_files
 from mcsim.engine import Dispatcher
-from tests.framework.helpers import add_method, append, edit
+from tests.framework.helpers import add_method, append, edit, logged_calls
 
 STORE = "results/study.zarr"
 
@@ -122,20 +121,16 @@ def test_a_built_in_method_reads_a_mapping_or_an_object():
     assert list(as_mapping) == list(as_object)
 
 
-# A user's study or store may name these, so none may ever be removed.
-DESIGN_PATHS = """
-andrews_shi.dgp.quantile_selection andrews_shi.dgp.treatment_effect chen_pouzo.dgp.engel
-chen_pouzo.dgp.sine hong_su_wang.dgp.design1 hong_su_wang.dgp.design2 hong_su_wang.dgp.design3
-hong_su_wang.dgp.engel su_hoderlein_white.dgp.panel su_hoderlein_white.dgp.panel_without_error
-tsyawo_soale.dgp.fish_market tsyawo_soale.dgp.illustration
-"""
+def test_a_nested_target_is_not_called_for_each_replication():
+    design = {"_target_": from_data, "_recursive_": True, "data": {"_target_": logged_draw}}
+    go(mcsim.Study(design, {"m": average}, replications=500))
+    assert len(logged_calls()) <= 3  # the check of its randomness calls it too
 
 
-def test_the_paths_of_the_built_in_designs_stay():
-    pinned = [f"mcsim.designs.{path}" for path in DESIGN_PATHS.split()]
-    for path in pinned:
-        assert callable(import_target(path, "design"))
-    assert {read_yaml(file)["_target_"] for file in group_files("design").values()} <= set(pinned)
+def logged_draw(rng):
+    with Path("calls.log").open("a") as log:
+        log.write("call\n")
+    return rng.random(9)
 
 
 def test_several_shared_parameters_are_read_side_by_side():

@@ -16,6 +16,7 @@ pytestmark = pytest.mark.filterwarnings("error::mcsim.McsimWarning")
 COVERED_ELSEWHERE = {
     *("README", "CONTRIBUTING", "tutorial", "concepts", "upgrading", "benchmarks"),
     *("adding-a-paper", "gallery", "papers", "real-data", "linear", "files", "validity"),
+    "replication",
 }
 # These tell the site's generator what to insert, and are no examples.
 DIRECTIVES = ("{toctree}", "{include}", "{eval-rst}")
