@@ -148,7 +148,7 @@ def test_a_long_replication_that_holds_the_gil_is_no_stall(cluster, run, folder,
     add_method(ONCE.format(folder=folder, act="ctypes.PyDLL(None).sleep(28)"))
     cluster.add_worker(CALL_LOG=str(folder / "calls.log"))
     assert "The worker" not in run(*cluster.keys, *SMALL).err
-    assert len(logged_calls()) == 40
+    assert 40 <= len(logged_calls()) < 46  # no task ran twice; a few calls check the randomness
 
 
 @pytest.mark.slow
