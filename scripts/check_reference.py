@@ -1,9 +1,10 @@
-"""Holds reproduced tables to the long runs of a separate implementation, in tests/reference.
+"""Holds reproduced tables to the reference runs in tests/reference.
 
     python -m scripts.check_reference OUT
 
-This checks the code, where the published numbers check the paper. A table passes if RMS z is at
-most 2 and no |z| is above 4.5.
+Those are long runs of a separate prototype, which is not in the repository. It was written from the
+same readings of the papers, so this checks the code and cannot find a misreading. A table passes if
+RMS z is at most 2 and no |z| is above 4.5.
 """
 
 import sys

@@ -15,12 +15,16 @@ from mcsim.workflow.page import write_page
 _INTRODUCTION = """\
 # The replication
 
-Every table at the published replication counts, with seed 1. `scripts/replicate` writes this
-folder; an ordinary run never touches it. [report.html](report.html) has the same tables with plots
-and provenance, and each table is a CSV file in its paper's folder.
+This page has every table of every paper, simulated with seed 1 and with as many replications as
+the paper used. Each entry shows our number, and then the published one in brackets.
+[report.html](report.html) has the same tables with plots and provenance, and each table is a CSV
+file in its paper's folder. `scripts/replicate` writes this folder, and no ordinary run touches it.
 
-A simulated cell agrees if ours and the published number are within three standard errors, counting
-the Monte Carlo error of both and the printed rounding. By chance alone, RMS z would be about 1.
+The difference between our number and the published one, divided by its standard error, is called z.
+That standard error counts the Monte Carlo error of both numbers and the rounding of the published
+one. The two agree if z is between -3 and 3. RMS z is the root mean square of z over a table, and
+would be about 1 if chance alone set the numbers apart. A reading is one way to understand a paper
+that is unclear. [Reproducing a paper](../../docs/replication.md) explains all of this.
 
 | Table | Subject | Reading | Scored | Agree | RMS z |
 |:--|:--|:--|--:|--:|--:|"""

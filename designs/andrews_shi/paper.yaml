@@ -2,6 +2,9 @@
 citation: >-
   Andrews, D. W. K. and Shi, X. (2013). Supplement to "Nonparametric inference based on conditional
   moment inequalities". Cowles Foundation Discussion Paper 1840R.
+subject: Testing conditional moment inequalities
+what_differs: >-
+  Nothing differs, but the source does not state its designs, so they had to be reconstructed.
 tables:
   tableA1: &selection
     title: Quantile selection, kinked bound; coverage (cp) and corrected false coverage (fcp)
@@ -18,8 +21,12 @@ tables:
     columns: [quantity, statistic]
     notes:
       - &reconstructed >-
-        The supplement prints neither its designs nor its number of replications; both are
-        reconstructed.
+        The supplement states neither its designs nor its number of replications. Both are
+        reconstructed, and the only evidence for them is the agreement with these tables.
+      - &together >-
+        The published rows move together, as if they shared their samples, and so do ours at the
+        same sample size. A run of small differences of one sign is therefore one deviation, not
+        many.
   tableA2:
     <<: *selection
     title: Quantile selection, peaked bound; coverage (cp) and corrected false coverage (fcp)
@@ -38,6 +45,15 @@ tables:
     columns: [quantity, statistic]
     notes:
       - *reconstructed
+      - *together
+      - >-
+        The published null rejection rates are all 0.000, so agreeing with them shows little.
   tableA4:
     <<: *treatment
     title: Treatment effect, tilted bound; null rejection (nrp) and corrected power (arp)
+    notes:
+      - *reconstructed
+      - *together
+      - >-
+        Our null rejection rates are about 0.004 above the published ones on average, which is the
+        clearest run of differences of one sign.

@@ -6,7 +6,7 @@
 """
 
 from mcsim.papers.compare import agreement, compare_table
-from mcsim.papers.compared_table import ComparedTable
+from mcsim.papers.compared_table import ComparedTable, table_number
 from mcsim.papers.definition import DataTable, Paper, SimulatedTable, find_tables
 from mcsim.papers.from_data import DATA_TABLE_KEYS, prepare_data_jobs
 
@@ -20,4 +20,5 @@ __all__ = [
     "compare_table",
     "find_tables",
     "prepare_data_jobs",
+    "table_number",
 ]

@@ -34,7 +34,7 @@ class Comparison:
 
 
 def compare_table(table: SimulatedTable, studies: Mapping[str, Results]) -> Comparison:
-    """Our numbers beside the published ones, which stay as printed, as their factors do."""
+    """Our numbers beside the published ones, which keep their spelling, as their factors do."""
     finders = {name: _Finder(results, table.unmentioned) for name, results in studies.items()}
     selections = list(table.selections())
     measures = [selection.get("measure", _USUAL_MEASURE) for _, _, selection in selections]

@@ -45,7 +45,7 @@ _MARKS: dict[str, dict[str, Any]] = {
 
 @dataclass(frozen=True)
 class ComparedTable:
-    """One table's comparison with print.
+    """One table's comparison with the published numbers.
 
     Attributes
     ----------
@@ -111,12 +111,10 @@ class ComparedTable:
 
     @property
     def heading(self) -> str:
-        """The table's name as the paper would print it, and its title."""
+        """The table's name as the paper would give it, and its title."""
         name = self.name.replace("_", " ").capitalize()
-        if numbered := _TABLE_NAME.fullmatch(self.name):
-            name = f"Table {numbered[1]}"
-            if numbered[2]:
-                name += f", {numbered[2].replace('_', ' ')}"
+        if number := table_number(self.name):
+            name = f"Table {number}"
         title = self.layout["title"]
         return (". " if ":" in title else ": ").join(filter(None, (name, title)))
 
@@ -184,6 +182,22 @@ class ComparedTable:
             raise InputError(f"the figure of {self.name} does not fit its rows: {error}") from None
 
 
+def table_number(name: str) -> str:
+    """What follows the word Table in a table's heading; empty if its name has no number.
+
+    Examples
+    --------
+    >>> table_number("tableA1"), table_number("table6.2_power"), table_number("engel")
+    ('A1', '6.2, power', '')
+    """
+    numbered = _TABLE_NAME.fullmatch(name)
+    if numbered is None:
+        return ""
+    if numbered[2]:
+        return f"{numbered[1]}, {numbered[2].replace('_', ' ')}"
+    return numbered[1]
+
+
 def _legend(frame: pd.DataFrame) -> str:
     counts = frame["replications"][frame["replications"] > 0].astype(int)
     if counts.empty:
@@ -227,17 +241,17 @@ def _tells_rows_apart(frame: pd.DataFrame, shown: list[str], factor: str) -> boo
 
 
 def _entry(record: dict[str, Any], most_replications: float, with_se: bool) -> Entry:
-    printed = record["published"]
-    digits = max(3, len(printed.partition(".")[2]))
+    published = record["published"]
+    digits = max(3, len(published.partition(".")[2]))
     details = []
     if with_se and not math.isnan(record["se"]):
         details.append(f"({number_text(record['se'], digits)})")
     if 0 < record["replications"] < most_replications:
         details.append(f"R={record['replications']:.0f}")
-    is_not_scored = bool(printed) and record["verdict"] == NOT_SCORED
+    is_not_scored = bool(published) and record["verdict"] == NOT_SCORED
     return Entry(
         number_text(record["ours"], digits),
-        f"[{printed}]" if printed else "",
+        f"[{published}]" if published else "",
         marked=record["verdict"] == DIFFERS,
         muted=is_not_scored,
         footnote=_NOT_SCORED_SIGN if is_not_scored else "",

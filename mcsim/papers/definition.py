@@ -14,6 +14,7 @@ from mcsim.config import TARGET, checks, matches, plain, read_yaml
 from mcsim.errors import InputError, naming, unknown
 from mcsim.papers.published import NOT_FACTORS, PublishedRow, meets, read_published
 
+_TEXT_KEYS = ("citation", "subject", "what_differs")
 _FIGURE_KEYS = ("x", "y", "lower", "upper", "x_label", "y_label", "legend")
 
 
@@ -63,7 +64,7 @@ class SimulatedTable:
         return [name for name in self.factor_names if name not in mentioned]
 
     def is_in_percent(self, measure: str) -> bool:
-        """Whether the paper prints a measure as a percentage."""
+        """Whether the paper gives a measure as a percentage."""
         return self.percent if isinstance(self.percent, bool) else measure in self.percent
 
     def selections(self) -> Iterator[tuple[PublishedRow, str, dict[str, Any]]]:
@@ -151,7 +152,14 @@ class DataTable:
 
 @dataclass(frozen=True)
 class Paper:
-    """A folder with a paper.yaml and the published numbers."""
+    """A folder with a paper.yaml and the published numbers.
+
+    Attributes
+    ----------
+    subject, what_differs
+        For a reader who does not have the paper: what it is about, in a few words, and a sentence
+        on the published numbers that ours do not match. Each table's notes have the detail.
+    """
 
     name: str
     folder: Path
@@ -159,6 +167,8 @@ class Paper:
     tables: Mapping[str, SimulatedTable]
     data_tables: Mapping[str, DataTable]
     labels: Mapping[str, Any]
+    subject: str = ""
+    what_differs: str = ""
 
     @classmethod
     def read(cls, path: Path) -> Self:
@@ -166,8 +176,10 @@ class Paper:
         folder = path.parent
         with naming(f"{folder.name}/{path.name}"):
             config = read_yaml(path)
-            checks.known_keys(config, ("citation", "labels", "tables", "applications"), "")
+            checks.known_keys(config, (*_TEXT_KEYS, "labels", "tables", "applications"), "")
             Labels().with_keys(config.get("labels"))
+            subject = _text(config, "subject")
+            what_differs = _text(config, "what_differs")
             tables = {}
             for name, node in checks.mapping("tables", config.get("tables")).items():
                 tables[str(name)] = SimulatedTable.read(folder, str(name), node)
@@ -179,7 +191,10 @@ class Paper:
             if not tables and not data_tables:
                 raise InputError("it has no tables")
         labels = plain(config.get("labels") or {})
-        return cls(folder.name, folder, config.get("citation", ""), tables, data_tables, labels)
+        citation = config.get("citation", "")
+        return cls(
+            folder.name, folder, citation, tables, data_tables, labels, subject, what_differs
+        )
 
 
 def find_tables(
@@ -239,3 +254,11 @@ def _entry_keys(kind: Any, node: Any, where: str, lists: Sequence[str]) -> dict[
         if not isinstance(given.get(key, []), list):
             raise InputError(f"{where}.{key} must be a list")
     return given
+
+
+def _text(config: Mapping[str, Any], key: str) -> str:
+    """An optional key that holds words."""
+    text = config.get(key) or ""
+    if not isinstance(text, str):
+        raise InputError(f"{key} must be text, not {text!r}; put it in quotes")
+    return text

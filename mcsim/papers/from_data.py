@@ -255,7 +255,7 @@ def _compare(
 ) -> tuple[pd.DataFrame, list[str]]:
     """A row per number of ours, with the published one if there is any; and remarks on them.
 
-    A table from data may print its numbers to different digits. So one that is shorter than the
+    A table from data may give its numbers to different digits. So one that is shorter than the
     others of its measure is taken as rounded by one digit more, with a remark if that decides.
     """
     numbers = _one_number_per_row(table, computed)
@@ -271,16 +271,16 @@ def _compare(
         return tuple(label_text(row[name]) for name in factors)
 
     ours = {labels_of(row): float(row["ours"]) for row in numbers}
-    printed = {labels_of(row): row["value"] for row in table.published}
-    measures = [dict(zip(factors, labels, strict=True)).get("measure") for labels in printed]
-    units = dict(zip(printed, rounding_units(list(printed.values()), measures), strict=True))
+    published = {labels_of(row): row["value"] for row in table.published}
+    measures = [dict(zip(factors, labels, strict=True)).get("measure") for labels in published]
+    units = dict(zip(published, rounding_units(list(published.values()), measures), strict=True))
     if reading == _PAPERS_DATA:  # a published number that we lack then counts against us
-        for labels in printed:
+        for labels in published:
             ours.setdefault(labels, math.nan)
     rows = []
     lenient = []
     for labels, value in ours.items():
-        theirs = printed.get(labels, "")
+        theirs = published.get(labels, "")
         verdict = NOT_SCORED
         if theirs and reading == _PAPERS_DATA:
             row = dict(zip(factors, labels, strict=True))
@@ -331,7 +331,7 @@ def _tolerance(table: DataTable, row: PublishedRow, unit: float) -> float:
 
 
 def _rule_in_words(table: DataTable) -> str:
-    text = "* differs by more than the printed rounding"
+    text = "* differs by more than the published rounding"
     for rule in table.tolerances:
         text += f", or {rule['within']:g}"
         for name, value in rule.items():

@@ -15,7 +15,7 @@ from mcsim.errors import InputError
 PublishedRow: TypeAlias = Mapping[str, str]
 """One published number under ``value``, with its label on each factor.
 
-The number has its printed digits and a decimal point. It is empty where the paper prints none.
+The number has the paper's digits and a decimal point. It is empty where the paper gives none.
 """
 
 AGREES, DIFFERS, NOT_SCORED = "agrees", "differs", "not_scored"
@@ -46,17 +46,17 @@ def read_published(path: Path) -> tuple[PublishedRow, ...]:
         if name:
             columns[name] = ["" if pd.isna(entry) else str(entry).strip() for entry in entries]
 
-    printed = [""] * len(columns["value"])
+    published = [""] * len(columns["value"])
     mark = "."
     for row, number in zip(found.rows.tolist(), found.columns["value"].tolist(), strict=True):
-        printed[row] = _as_printed(columns["value"][row], number)
+        published[row] = _as_published(columns["value"][row], number)
         if number % 1 and (decimals := _DECIMALS.search(columns["value"][row])):
             mark = decimals[1]
     for name, labels in columns.items():
         if name not in NOT_FACTORS:
             spelled = {label: _plain_label(label, mark) for label in set(labels)}
             columns[name] = [spelled[label] for label in labels]
-    columns["value"] = printed
+    columns["value"] = published
     return tuple(
         dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
     )
@@ -67,8 +67,8 @@ def meets(row: Mapping[str, Any], conditions: Mapping[str, Any]) -> bool:
     return all(matches(row[name], wanted) for name, wanted in conditions.items())
 
 
-def rounding_units(printed: Sequence[str], measures: Sequence[Any]) -> list[float]:
-    """The unit to which each printed number was rounded, given the measure of each.
+def rounding_units(published: Sequence[str], measures: Sequence[Any]) -> list[float]:
+    """The unit to which each published number was rounded, given the measure of each.
 
     A spreadsheet drops trailing zeros, so it is the finest among the numbers of a measure. If those
     all have the same three or more significant digits, each keeps its own.
@@ -78,10 +78,10 @@ def rounding_units(printed: Sequence[str], measures: Sequence[Any]) -> list[floa
     >>> rounding_units(["1", "0.25", "12.3", "0.456"], ["size", "size", "rmse", "rmse"])
     [0.01, 0.01, 0.1, 0.001]
     """
-    shapes = [Decimal(text or "0").as_tuple() for text in printed]
+    shapes = [Decimal(text or "0").as_tuple() for text in published]
     finest: dict[Any, int] = {}
     lengths: dict[Any, set[int]] = {}
-    for text, shape, measure in zip(printed, shapes, measures, strict=True):
+    for text, shape, measure in zip(published, shapes, measures, strict=True):
         if text:
             finest[measure] = min(int(shape.exponent), finest.get(measure, 308))
             lengths.setdefault(measure, set()).add(len(shape.digits))
@@ -93,7 +93,7 @@ def rounding_units(printed: Sequence[str], measures: Sequence[Any]) -> list[floa
     return units
 
 
-def _as_printed(text: str, number: float) -> str:
+def _as_published(text: str, number: float) -> str:
     """A number with the digits of its text, in the form that Python reads."""
     candidates = [text, text.replace(",", ".").replace("\N{MINUS SIGN}", "-")]
     if decimals := _DECIMALS.search(text):
@@ -112,7 +112,7 @@ def _plain_label(label: str, mark: str) -> str:
         found = read_observations({"label": [label]}, Request(["label"]), Hints(decimal=mark))
     except InputError:
         return label
-    return _as_printed(label, float(found.columns["label"][0]))
+    return _as_published(label, float(found.columns["label"][0]))
 
 
 def _float_or_none(text: str) -> float | None:
