@@ -79,12 +79,11 @@ def test_a_small_sobolev_bound_adds_power_if_the_true_curve_is_within_it():
     def trial(rng):
         y, x, z, slope = engel(rng)  # a line, whose norm is about 0.75
         found = []
-        for bound, null in (None, 0), (1, 0), (1, slope):
+        for bound, null in (None, -slope), (1, -slope), (1, slope):
             found.append(mdd_test(y, x, z, slope=null, bound=bound, draws=40, rng=rng).pvalue)
         return np.less(found, 0.05)
 
     by_default, bounded, size = rates(trial, 20)
-    print(by_default, bounded, size)
     assert bounded > by_default + 0.3 and size <= 0.1
 
 
