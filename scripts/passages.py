@@ -81,7 +81,7 @@ def _agreement(page: Path) -> str:
             not_scored += (rows["published"] != "").sum() - counts.scored
         link = _link(_short_citation(paper.citation), ROOT / "docs" / "papers" / f"{name}.md", page)
         lines.append(f"| {link} | {paper.subject} | {agree} of {scored} | {paper.what_differs} |")
-    lines += ["", f"Another {not_scored} published numbers, such as misprints, cannot be compared."]
+    lines += ["", f"Another {not_scored} published numbers cannot be compared with ours."]
     return "\n".join(lines)
 
 
@@ -123,7 +123,7 @@ def _output(page: Path, name: str) -> str:
     table = ComparedTable.read(REPLICATION / f"{name}.csv")
     notes = _paper(table.paper).tables[table.name].notes
     table = replace(table, layout={**table.layout, "notes": notes})
-    with mock.patch.dict(os.environ, COLUMNS="100"):  # text is laid out for the terminal's width
+    with mock.patch.dict(os.environ, COLUMNS="88"):  # text is laid out for the terminal's width
         return f"```console\n$ mcsim reproduce {name}\n{as_text(table.table())}\n```"
 
 

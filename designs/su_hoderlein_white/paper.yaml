@@ -4,8 +4,8 @@ citation: >-
   Boston College Working Papers in Economics 892.
 subject: Testing whether an outcome is monotone in an unobservable
 what_differs: >-
-  The test as the paper defines it cannot have given the published power, and is more conservative
-  than published; a variant that bins the data differently comes much closer.
+  The test as the paper defines it has far less power than published, although a variant that bins
+  the data differently comes close.
 tables:
   table1:
     <<: &layout

@@ -2,8 +2,8 @@
 citation: Tsyawo, E. S. and Soale, A.-N. (2024). A distance covariance-based estimator. Working paper, 27 September 2024.
 subject: An IV estimator that minimises distance covariance
 what_differs: >-
-  Our estimates are more dispersed than the published ones, and the published standard errors match
-  only if those of the paper's own formula are halved, as they are for this count.
+  Our estimates are more dispersed than published, and this count uses halved standard errors, as
+  the paper's tables appear to.
 tables:
   table2.1:
     title: Illustrative examples, with MDep's standard errors halved as published

@@ -112,6 +112,9 @@ def test_su_hoderlein_and_white():
     left = power.query("reading == 'tables' and verdict == 'differs' and dgp == 7")
     signs = np.sign(left["gap"]).groupby(left["T"]).agg(set).to_dict()
     assert signs == {20: {1}, 40: {-1, 1}, 60: {-1}}
+    variant = pd.concat([size, power]).query("reading == 'tables'").set_index(["N", "T"])
+    was_searched = variant.index.isin([(20, 20), (20, 60), (40, 40), (60, 20)])
+    assert np.ptp((variant["verdict"] == "agrees").groupby(was_searched).mean()) < 0.1
     odd = power.query("reading == 'tables' and (published * 250).round(6) % 1 != 0")
     assert odd.groupby(["dgp", "N", "T"]).size().to_dict() == {(4, 60, 40): 1, (7, 20, 60): 5}
     assert says("papers/su_hoderlein_white", f"at most {(power['N'] * power['T']).max()} obs")
