@@ -12,6 +12,7 @@ from mcsim.analysis.choosing import AS_GOOD, CHOSEN, OVERSIZED, WEAKER, Choice, 
 from mcsim.analysis.conditions import describe, holds, is_comparison, read_where
 from mcsim.analysis.crossing import STEP, CrossingSearch, Steps
 from mcsim.analysis.definitions import MEASURE_OPTIONS, Measure, ideal_value
+from mcsim.analysis.derived import Convention
 from mcsim.analysis.evaluation import (
     Readout,
     at_one_level,
@@ -60,6 +61,7 @@ __all__ = [
     "WEAKER",
     "Cell",
     "Choice",
+    "Convention",
     "CrossingSearch",
     "Estimate",
     "Evaluator",

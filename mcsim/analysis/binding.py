@@ -17,13 +17,18 @@ from mcsim.analysis.alignment import Alignment, align
 from mcsim.analysis.cells import Cell, Element, MethodResults
 from mcsim.analysis.conditions import holds_for_each
 from mcsim.analysis.definitions import NULL_PREFIX, Measure, named_parameters
-from mcsim.analysis.derived import Flags, NotApplicableError
+from mcsim.analysis.derived import Convention, Flags, NotApplicableError
+from mcsim.analysis.pairing import read_truth
 from mcsim.analysis.presentation import Presentation, TruthByCase
 from mcsim.analysis.uncertainty import OnReplications
-from mcsim.config import as_list
+from mcsim.config import as_list, map_leaves
 from mcsim.errors import McsimWarning, unknown
 from mcsim.outcome import PENDING, succeeded
 from mcsim.protocol import is_whole_vector
+
+_ONE_TRUTH = Convention.of(
+    "The one true value is used for every element.", brief="one truth for every element"
+)
 
 
 class NoTruthError(NotApplicableError):
@@ -125,6 +130,25 @@ class Binding:
             )
         return self._alignments[key]
 
+    def on_shared_numbers(self, cell: Cell) -> list[str]:
+        """Remarks on single numbers that have to serve each element of an array of estimates."""
+        alignment = self.alignment(cell)
+        leading = self._outputs.get("estimate", self._outputs.get("lower"))
+        if leading not in alignment.counterparts:
+            return []
+        remarks: list[str] = []
+        for name in ("se", "lower", "upper"):
+            if name in self._outputs and self._outputs[name] not in alignment.counterparts:
+                remarks.append(f"The one value of {self._outputs[name]} is used for every element.")
+        if "truth" in self._outputs:
+            has_one_truth = self._outputs["truth"] not in alignment.counterparts
+        else:
+            truth = self._truth_in(cell)
+            has_one_truth = truth is not ... and read_truth(truth)[0] is None
+        if has_one_truth:
+            remarks.append(_ONE_TRUTH)
+        return remarks
+
     def level_in(self, cell: Cell, level: Any) -> Any:
         """A level as a number; it may be given as the key of a parameter."""
         if not isinstance(level, str):
@@ -150,6 +174,8 @@ class Binding:
                 tallies["infinite"] = ~_in_all(~np.isinf(arrays[name])) | tallies.get(
                     "infinite", False
                 )
+            if name == "se":
+                tallies["negative se"] = ~_in_all(~(arrays[name] < 0))
         remarks = [*self._remarks, *self.alignment(cell).remarks]
         constants = dict(self._constants)
         for name, key in self._keys.items():
@@ -225,9 +251,12 @@ class Binding:
         truth = self._constants.get("truth", ...)
         if isinstance(truth, TruthByCase):
             truth = truth.in_cell(cell)
-            if isinstance(truth, str) and (key := self.results.key_of(truth)):
-                return self.results.parameter(key, cell)
-        return truth
+
+        def followed(entry: Any) -> Any:
+            key = self.results.key_of(entry) if isinstance(entry, str) else None
+            return entry if key is None else self.results.parameter(key, cell)
+
+        return map_leaves(truth, followed)
 
     def _assumptions(self, presentation: Presentation) -> list[str]:
         """Joined results carry the description of the first study alone."""

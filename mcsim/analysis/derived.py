@@ -8,7 +8,7 @@ leaves a replication out.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, Self, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +23,19 @@ _Measure = TypeVar("_Measure", bound=Callable[..., Any])
 
 class NotApplicableError(InputError):
     """A method lacks the outputs that a measure needs."""
+
+
+class Convention(str):
+    """A remark that only says what a number is. A plot has it in its title, and does not warn."""
+
+    brief: str
+
+    @classmethod
+    def of(cls, sentence: str, *, brief: str) -> Self:
+        """From the remark as a table has it, and a few words for a title."""
+        convention = cls(sentence)
+        convention.brief = brief
+        return convention
 
 
 @dataclass(frozen=True)

@@ -48,6 +48,7 @@ class Readout:
     cell: Cell
     level: Any
     element: Element
+    remarks: Sequence[str] = ()
 
     @property
     def method(self) -> str:
@@ -71,7 +72,8 @@ class Readout:
     def compute(self, how: _Compute = Evaluator.at) -> Estimate:
         """The number."""
         with naming_measure(self.evaluator.binding.measure):
-            return how(self.evaluator, self.cell, self.level, self.element)
+            found = how(self.evaluator, self.cell, self.level, self.element)
+        return replace(found, remarks=(*found.remarks, *self.remarks))
 
 
 def select_measures(results: Results, wanted: Any, options: Mapping[str, Any]) -> list[Measure]:
@@ -127,10 +129,7 @@ def collect(results: Results, measure: Measure, where: Mapping[str, Any] | None)
 
 def for_users(frame: pd.DataFrame) -> pd.DataFrame:
     """An evaluated frame as users get it, with a column `note` if there is anything to say."""
-    notes = []
-    for found in frame[ESTIMATE_COLUMN]:
-        counts = [f"Replications: {', '.join(found.counts)}."] if found.counts else []
-        notes.append(" ".join([*counts, *found.remarks]))
+    notes = [found.note for found in frame[ESTIMATE_COLUMN]]
     return with_notes(frame.drop(columns=ESTIMATE_COLUMN), notes)
 
 
@@ -291,8 +290,9 @@ def _method_readings(
     for cell in method.begun_cells():
         if method.meets(cell, where):
             elements = _wanted_elements(binding, cell, where.get("element"))
+            remarks = binding.on_shared_numbers(cell) if len(elements) > 1 else []
             for evaluator, level, element in product(evaluators, binding.levels, elements):
-                yield Readout(evaluator, cell, level, element)
+                yield Readout(evaluator, cell, level, element, remarks)
 
 
 def _picked(usual: Any, wanted: Any) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 from mcsim.analysis.binding import Arguments, Binding
 from mcsim.analysis.cells import Cell, Element, MethodResults
 from mcsim.analysis.definitions import Measure
-from mcsim.analysis.derived import Flags
+from mcsim.analysis.derived import Convention, Flags
 from mcsim.analysis.measures import SHARES
 from mcsim.analysis.pairing import pair
 from mcsim.analysis.results import Results
@@ -93,7 +93,9 @@ class Evaluator:
         reference = [other.results.method]
         for name, value in measure.reference_labels.items():
             reference.append(f"{name} = {label_text(value)}")
-        found = replace(found, remarks=(f"Relative to {', '.join(reference)}.",))
+        named = ", ".join(reference)
+        remark = Convention.of(f"Relative to {named}.", brief=f"relative to {named}")
+        found = replace(found, remarks=(remark,))
         return _accounted(found, [ours, theirs], in_both)
 
     def _counterpart(

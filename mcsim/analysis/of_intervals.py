@@ -23,16 +23,24 @@ def _limits(
         for name, option in {"confidence": confidence, "df": df}.items():
             if option is not None:
                 raise InputError(f"the method returns its own interval, which {name} cannot change")
-        empty = is_empty_set(lower, upper, estimate)
-        if not empty.any():
-            return Derived([lower, upper])
-        ends = [np.where(empty, np.inf, lower), np.where(empty, -np.inf, upper)]
-        return Derived(ends, ["An empty set does not cover, and has length 0."], {"empty": empty})
+        return _own_limits(lower, upper, estimate)
     if estimate is None or se is None:
         raise NotApplicableError("it needs the outputs lower and upper, or estimate and se")
     share = (1 + (confidence or USUAL_CONFIDENCE)) / 2
     critical = scipy.special.ndtri(share) if df is None else scipy.special.stdtrit(df, share)
     return Derived([estimate - critical * se, estimate + critical * se])
+
+
+def _own_limits(lower: Array, upper: Array, estimate: Array | None) -> Derived:
+    empty = is_empty_set(lower, upper, estimate)
+    backwards = lower > upper
+    remarks = []
+    if empty.any():
+        lower, upper = np.where(empty, np.inf, lower), np.where(empty, -np.inf, upper)
+        remarks.append("An empty set does not cover, and has length 0.")
+    if backwards.any():
+        remarks.append("A reversed interval, whose lower is above its upper, is taken to be empty.")
+    return Derived([lower, upper], remarks, {"empty": empty, "reversed": backwards})
 
 
 def is_empty_set(lower: Array, upper: Array, estimate: Array | None) -> Flags:

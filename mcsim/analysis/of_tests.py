@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 import scipy  # which imports scipy.special only when it is used
 
-from mcsim.analysis.derived import Array, Derived, Flags, NotApplicableError, derived_by
+from mcsim.analysis.derived import Array, Convention, Derived, Flags, NotApplicableError, derived_by
 from mcsim.errors import InputError
 
 Tail: TypeAlias = Literal["right", "left", "both"]
@@ -52,7 +52,8 @@ def _wald_pvalues(
     sides = {"both": "two-sided", "left": "left-tailed", "right": "right-tailed"}[tail]
     law = "z" if df is None else "t"
     null = f"the value {null_value:g}" if isinstance(null_value, int | float) else "null_value"
-    return Derived([pvalue], [f"Rejections are by the {sides} {law} test of {null}."])
+    test = f"{sides} {law} test of {null}"
+    return Derived([pvalue], [Convention.of(f"Rejections are by the {test}.", brief=test)])
 
 
 @derived_by(_wald_pvalues)

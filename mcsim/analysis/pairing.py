@@ -57,7 +57,7 @@ def pair(first: Vector, second: Vector) -> dict[Element, Element]:
     labelled = second if second.is_labelled else first
     if labelled.is_labelled and labelled.name == TRUTH and len(shared) == len(labelled.elements):
         return shared  # its labels are positions
-    if first.shape != second.shape:
+    if _squeezed(first) != _squeezed(second):
         raise InputError(
             f"{first.name} has {_size(first)} elements and {second.name} has {_size(second)}, so "
             "they cannot be paired; give them one length, or labels as a series or a mapping has"
@@ -86,7 +86,8 @@ def read_truth(truth: Any) -> tuple[Vector | None, dict[Element, float]]:
         array = np.asarray(truth, dtype=float)
     except (TypeError, ValueError):
         raise InputError(
-            f"the truth {truth!r:.80} must be a number, or a list or a mapping of numbers"
+            f"the truth {truth!r:.80} must be a number, or a list or a mapping of numbers and "
+            "parameters"
         ) from None
     if not array.ndim:
         return None, {(): float(array)}
@@ -118,6 +119,11 @@ def element_label(element: Element) -> Any:
     if len(element) == 1:
         return element[0]
     return element_name(element) or None
+
+
+def _squeezed(vector: Vector) -> list[int]:
+    """A shape less its axes of length 1, so that a column goes with a flat array."""
+    return [length for length in vector.shape if length != 1]
 
 
 def _size(vector: Vector) -> str:

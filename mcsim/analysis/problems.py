@@ -103,6 +103,8 @@ def _faults(dataset: xr.Dataset) -> Iterator[tuple[str, NDArray[np.bool_]]]:
         )
         if name == "pvalue":
             yield "pvalue lies outside [0, 1]", (values < 0) | (values > 1)
+        if name == "se":
+            yield "se is negative", values < 0
         if name in ("estimate", "se"):
             yield f"{name} is infinite", np.isinf(values)
     if {"lower", "upper"} <= dataset.data_vars.keys():
@@ -110,6 +112,8 @@ def _faults(dataset: xr.Dataset) -> Iterator[tuple[str, NDArray[np.bool_]]]:
         if lower.shape == upper.shape:
             message = "only one of lower and upper is NaN, so measures leave the replication out"
             yield message, np.isnan(lower) != np.isnan(upper)
+            message = "lower is above upper; if the set is empty, return NaN for both"
+            yield message, lower > upper
 
 
 def _is_missing(values: NDArray[np.float64], shape: tuple[int, ...]) -> NDArray[np.bool_]:

@@ -53,6 +53,12 @@ class Estimate:
         return texts
 
     @property
+    def note(self) -> str:
+        """Its counts and remarks as sentences; empty if there is nothing to say."""
+        counts = [f"Replications: {', '.join(self.counts)}."] if self.counts else []
+        return " ".join([*counts, *self.remarks])
+
+    @property
     def effective_count(self) -> float:
         """For a share, the number of independent trials that would give its standard error."""
         if 0 < self.value < 1 and self.se > 0:

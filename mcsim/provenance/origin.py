@@ -86,7 +86,8 @@ class Present:
         others = [name for name in edited if name != target]
         if target in edited:
             return [f"{target} ({owner}) has been edited"]
-        return [f"{', '.join(others)}, which {target} ({owner}) uses, has been edited"]
+        user = owner if top_package(target) == "mcsim" else f"{target} ({owner})"
+        return [f"{', '.join(others)}, which {user} uses, has been edited"]
 
     def changes(self, before: Origin) -> list[str]:
         """The files, computed values and versions that differ. Any of them may move a number."""

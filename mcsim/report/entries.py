@@ -9,6 +9,7 @@ import pandas as pd
 
 from mcsim.analysis import (
     ESTIMATE_COLUMN,
+    Convention,
     Estimate,
     MethodResults,
     Results,
@@ -37,7 +38,7 @@ def number_text(value: float, digits: int) -> str:
 def warn_of_caveats(frame: pd.DataFrame) -> None:
     """Say what a table would say beside its numbers, for an output that has no place for it."""
     estimates: list[Estimate] = frame[ESTIMATE_COLUMN].tolist()
-    messages = [remark for found in estimates for remark in found.remarks]
+    messages = [remark for remark in _remarks(frame) if not isinstance(remark, Convention)]
     partial = [found for found in estimates if found.count < found.out_of]
     if partial:
         least = min(partial, key=lambda found: found.count / found.out_of)
@@ -47,8 +48,21 @@ def warn_of_caveats(frame: pd.DataFrame) -> None:
         )
     if any("infinite" in found.tallies for found in estimates):
         messages.append("Some replications have an infinite value.")
-    for message in dict.fromkeys(messages):
+    if any("negative se" in found.tallies for found in estimates):
+        messages.append("Some replications have a negative standard error.")
+    for message in messages:
         warnings.warn(message, McsimWarning, stacklevel=2)
+
+
+def conventions_in_brief(frame: pd.DataFrame) -> list[str]:
+    """What a plot's title says of how its numbers are defined."""
+    if ESTIMATE_COLUMN not in frame:
+        return []
+    return [remark.brief for remark in _remarks(frame) if isinstance(remark, Convention)]
+
+
+def _remarks(frame: pd.DataFrame) -> list[str]:
+    return list(dict.fromkeys(each for found in frame[ESTIMATE_COLUMN] for each in found.remarks))
 
 
 class Entries:
@@ -87,6 +101,7 @@ class Entries:
             aside,
             footnote="".join(self._footnotes.get(remark, "") for remark in found.remarks),
             detail=f"[{', '.join(counts)}]" if counts else "",
+            note=found.note,
         )
 
     def notes(self, results: Results) -> list[str]:

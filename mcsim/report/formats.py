@@ -57,13 +57,20 @@ def as_markdown(table: Table) -> str:
 
 
 def as_csv(table: Table) -> str:
-    """CSV with every label in every row, and with the numbers but not their asides."""
-    rows = [[*map(table.labels.factor, table.row_factors), *_joined_headings(table)]]
+    """CSV with every label in every row, the numbers alone, and a column of notes if need be."""
+    headings = _joined_headings(table)
+    rows = [[*map(table.labels.factor, table.row_factors), *headings]]
+    notes = []
     for key, row in zip(table.row_keys, table.body(), strict=True):
         labels = []
         for factor, label in zip(table.row_factors, key, strict=True):
             labels.append(shown_value(table.labels, factor, label))
         rows.append([*labels, *(entry.number for entry in row.entries)])
+        noted = zip(headings, row.entries, strict=True)
+        notes.append(" ".join(f"({name}) {entry.note}" for name, entry in noted if entry.note))
+    if any(notes):
+        name = "note_" if "note" in rows[0] else "note"
+        rows = [[*row, note] for row, note in zip(rows, [name, *notes], strict=True)]
     return _csv(rows)
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from mcsim.analysis import (
     Labels,
+    MethodResults,
     Results,
     TableSpec,
     check_selection,
@@ -18,7 +19,7 @@ from mcsim.analysis import (
     quantile_factor,
     select_measures,
 )
-from mcsim.config import as_list
+from mcsim.config import as_list, key_parameter, label_text
 from mcsim.errors import InputError, unknown
 from mcsim.report.entries import Entries
 from mcsim.report.escaping import joined
@@ -181,7 +182,8 @@ def _table(
     title: str = spec.title or name
     notes: list[str] = [spec.note] if spec.note else []
     sentences: list[str] = []
-    constants = describe_constants(frame, [*panels, *rows, *columns], labels)
+    fixed = _fixed_parameters(results, frame, spec)
+    constants = describe_constants(frame.assign(**fixed), [*panels, *rows, *columns], labels)
     if constants and spec.title:
         sentences.append(joined(["Shown: ", constants, "."]))
     elif constants:
@@ -190,6 +192,22 @@ def _table(
     notes.append(joined(sentences, " "))
     table = pivot(frame, [*panels, *rows], columns, entries.entry, title, notes)
     return table.as_asked(spec, labels, len(panels))
+
+
+def _fixed_parameters(results: Results, frame: pd.DataFrame, spec: TableSpec) -> dict[str, str]:
+    """The value of each parameter that the layout names, but that this run did not sweep."""
+    fixed = {}
+    for name in spec.placed:
+        if present_factors(frame, name):
+            continue
+        values: set[str] = set()
+        for method in results.datasets:
+            own = MethodResults(results, method)
+            if key := own.key_of(name):
+                values.update(label_text(own.parameter(key, cell)) for cell in own.begun_cells())
+        if len(values) == 1:
+            fixed[key_parameter(name)] = values.pop()
+    return fixed
 
 
 def _with_percent_signs(labels: Labels, spec: TableSpec, frame: pd.DataFrame) -> Labels:

@@ -48,6 +48,8 @@ class Entry:
         A sign that a note explains.
     detail
         Further text, which is small and stands below where the format allows.
+    note
+        What the detail and the footnote say, for a format that has neither.
     """
 
     number: str
@@ -56,6 +58,7 @@ class Entry:
     muted: bool = False
     footnote: str = ""
     detail: str = ""
+    note: str = ""
 
     @property
     def signs(self) -> str:

@@ -1,6 +1,9 @@
 """Whether a study may write to a store, and what of the store it can build on."""
 
 import os
+import re
+import shlex
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -30,13 +33,19 @@ class RefusalError(InputError):
         if may_keep:
             remedies.append("if the numbers are the same, go on with keep=true, which checks that")
         if conflict.methods:
-            owners = ",".join(map(owner_of, conflict.methods))
-            if len(conflict.methods) > 1:
-                owners = f"'[{owners}]'"
-            remedies.append(f"run only that again with overwrite={owners}")
+            remedies.append(f"run only that again with overwrite={_as_typed(conflict.methods)}")
         remedies.append("choose another out")
         advice = f"{'; '.join(remedies)}; or start afresh with overwrite=true"
         super().__init__(f"{path} holds another study: {conflict}. {advice[0].upper()}{advice[1:]}")
+
+
+def _as_typed(methods: Iterable[str]) -> str:
+    """Methods as a value that passes through a shell, and then through Hydra's grammar."""
+    owners = []
+    for owner in map(owner_of, methods):
+        owners.append(owner if re.fullmatch(r"[\w.-]+", owner, re.ASCII) else f'"{owner}"')
+    text = ",".join(owners)
+    return shlex.quote(f"[{text}]" if len(owners) > 1 else text)
 
 
 @dataclass(frozen=True)

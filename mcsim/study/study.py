@@ -15,6 +15,7 @@ from mcsim.config import (
     as_list,
     checks,
     importing_from,
+    leaves,
     owner_of,
     read_value,
 )
@@ -185,9 +186,23 @@ def _check_exclusions(study: Study) -> None:
                 signature_of(study.signatures, key, "exclude")
 
 
+def _check_truth(study: Study) -> None:
+    """Refuse a truth that names no parameter, as a whole or in one of its entries."""
+    if recorded_name(study.truth):
+        return
+    for entry in leaves(study.truth):
+        if not isinstance(entry, str) or "." not in entry:
+            continue
+        if recorded_name(entry):
+            raise InputError(
+                f"truth: {entry} cannot be one of several entries; let the sample hold them all, "
+                "or give a function that takes the sample and returns them"
+            )
+        signature_of(study.signatures, entry, "truth")
+
+
 def _read_presentation(study: Study) -> None:
-    if isinstance(study.truth, str) and "." in study.truth and not recorded_name(study.truth):
-        signature_of(study.signatures, study.truth, "truth")
+    _check_truth(study)
     truth = recorded_name(study.truth) or study.truth
     if isinstance(truth, str) and owner_of(COMPUTED_TRUTH) in study.signatures:
         truth = COMPUTED_TRUTH

@@ -5,6 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from mcsim.analysis import rejections
+from mcsim.config import identity, label_text
 from mcsim.engine import Dispatcher
 from mcsim.errors import InputError
 from mcsim.experiment import Experiment
@@ -58,6 +59,8 @@ def _open(
     for note in continuation.reuse.rounded[:_MOST_NAMED]:
         progress.note(f"{job.study.name}: {note}, from which it differs only by rounding.")
     old = continuation.reuse.old
+    if old:
+        _note_other_truth(old.manifest, continuation.reuse.manifest, progress)
     if old and any("pvalue_cut" in old.manifest.outputs(method) for method in old.grids):
         for cuts in old.datasets(variables=["pvalue_cut"]).values():
             rejections.check_levels(job.study.presentation, cuts.get("pvalue_cut"))
@@ -79,6 +82,15 @@ def _open(
         # A command may run several studies, and is resumed until the last of them has ended.
         dispatcher.push(lambda error, *_: None if error else end_overwrite(job.store_path))
     return continuation.job, present, writer
+
+
+def _note_other_truth(stored: Manifest, requested: Manifest, progress: Progress) -> None:
+    was, now = stored.config.get("truth"), requested.config.get("truth")
+    if was is not None and identity(was) != identity(now):
+        progress.note(
+            f"{requested.config['name']}: the store's truth changes from {label_text(was):.80} to "
+            f"{label_text(now):.80}, also for mcsim show and mcsim report."
+        )
 
 
 def continuation_of(job: Job, present: Present) -> Continuation:

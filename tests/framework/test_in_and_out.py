@@ -64,7 +64,7 @@ def test_arrays_share_their_rows_unless_they_cannot_be_paired():
     frame = mcsim.to_frame(results)
     assert list(frame["element"][:6]) == ["a", "b", "path[0]", "path[1]", "path[2]", "a"]
     np.testing.assert_array_equal(frame["se"][frame["element"] == "b"], results["se"][0, :, 1])
-    back = mcsim.from_frame(frame, truth={"a": 0, "b": 0})
+    back = mcsim.from_frame(frame, truth=0)
     assert back["steps"].dims == ("method", "replication")
     pd.testing.assert_frame_equal(
         mcsim.measure(back, "coverage"), mcsim.measure(results, "coverage")

@@ -349,9 +349,9 @@ def test_methods_with_a_measure_each_stand_side_by_side():
     measures = ("rejection_frequency", "warp_speed_rejection")
     text = mcsim.table(results, *measures, rows=["n"], columns=["method"], format="csv")
     header, *rows = text.splitlines()
-    assert header == 'n,"mean, rejection_frequency","warp, warp_speed_rejection"'
+    assert header == 'n,"mean, rejection_frequency","warp, warp_speed_rejection",note'
     assert len(rows) == 2
-    assert all(re.fullmatch(r"\d0,0\.\d+,0\.\d+", row) for row in rows)
+    assert all(re.fullmatch(r'\d0,0\.\d+,0\.\d+,"\(warp, .*"', row) for row in rows)
 
 
 def test_numbers_stand_below_the_middle_of_a_wide_heading_with_their_points_in_line(results):

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from mcsim.errors import InputError
+from mcsim.report.entries import conventions_in_brief
 from mcsim.report.escaping import joined
 from mcsim.report.factors import describe_constants, group_rows, present_factors, varying_factors
 from mcsim.report.plots.kinds import PlotRequest
@@ -141,7 +142,8 @@ class Canvas:
             title = headings(request.labels, panel_factors, key)
             axes.set_title(literal_lines(title, _characters_across(axes)), fontsize=9.5)
         shown = [*on_axes, *line_factors, *panel_factors, "measure"]
-        constants = describe_constants(frame, shown, request.labels)
+        described = [describe_constants(frame, shown, request.labels), *conventions_in_brief(frame)]
+        constants = joined(list(filter(None, described)), ", ")
         _set_title(all_axes, request, joined(list(filter(None, (name, constants))), ": "))
 
         panels = list(zip(all_axes, panel_rows.values(), strict=True))

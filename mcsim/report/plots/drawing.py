@@ -6,7 +6,7 @@ matplotlib is imported only when something is drawn, so that checking a study's 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from mcsim.analysis import Labels, PlotSpec, Results, check_conditions, check_factors
+from mcsim.analysis import BUILT_IN, Labels, PlotSpec, Results, check_conditions, check_factors
 from mcsim.config import as_list, checks
 from mcsim.errors import InputError, naming, unknown
 from mcsim.experiment import Experiment
@@ -45,6 +45,11 @@ def draw_plot(results: Results, name: str, options: Mapping[str, Any]) -> "Figur
     """One of a study's own plots, or a kind of plot, with further options."""
     declared = results.presentation.plots
     if name not in declared and name not in KINDS:
+        if name in BUILT_IN or name in results.presentation.measures:
+            raise InputError(
+                f"{name} is a measure and no kind of plot; draw it with power, dot, heatmap or "
+                f"nested_loop, and measure={name}"
+            )
         raise unknown("plot", name, {**declared, **KINDS})
     place = f"plot {name}"
     spec = declared.get(name, PlotSpec(name)).with_keys(options, place)

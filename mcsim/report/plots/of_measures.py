@@ -58,6 +58,7 @@ def power(
     for axes, rows, style in canvas.lines():
         if rows[x].isna().all():  # a method that does not vary along x
             axes.axhline(rows["value"].iloc[0], color=style["color"], linestyle=style["linestyle"])
+            axes.axhspan(*_ends(rows)[:, 0], color=style["color"], alpha=0.18, linewidth=0)
         elif ordered:
             rows = rows.iloc[np.argsort(rows[x].astype(float))]
             places = rows[x].astype(float)
