@@ -26,8 +26,8 @@ one. The two agree if z is between -3 and 3. RMS z is the root mean square of z 
 would be about 1 if chance alone set the numbers apart. A reading is one way to understand a paper
 that is unclear. [Reproducing a paper](../../docs/replication.md) explains all of this.
 
-| Table | Subject | Reading | Scored | Agree | RMS z |
-|:--|:--|:--|--:|--:|--:|"""
+| Table | Reading | Scored | Agree | RMS z |
+|:--|:--|--:|--:|--:|"""
 
 
 def publish(out: Path, destination: Path) -> None:
@@ -54,7 +54,7 @@ def _markdown_page(out: Path) -> str:
 def _rows(comparison: ComparedTable) -> list[str]:
     name = f"{comparison.paper}/{comparison.name}"
     return [
-        f"| [{name}]({name}.csv) | {comparison.layout['title']} | {each.reading} | {each.scored} "
+        f"| [{name}]({name}.csv): {comparison.layout['title']} | {each.reading} | {each.scored} "
         f"| {each.agree} | {f'{each.rms_z:.2f}'.replace('nan', '')} |"
         for each in agreement(comparison.frame).itertuples()
     ]
