@@ -82,15 +82,16 @@ def as_findings(method: str, returned: Any) -> Findings:
     return Findings(Outputs(method, outputs), values=outputs)
 
 
-def value_text(value: Any) -> str:
-    """A value on one line, with six significant digits for each number in it."""
+def value_text(value: Any, number_format: str = ".6g") -> str:
+    """A value on one line, by default with six significant digits for each number in it."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return ", ".join(f"{value_text(key)}: {value_text(item)}" for key, item in value.items())
+        items = [f"{value_text(key)}: {value_text(value[key], number_format)}" for key in value]
+        return ", ".join(items)
     if isinstance(value, list | tuple):
-        return f"[{', '.join(map(value_text, value))}]"
-    return f"{value:.6g}" if isinstance(value, float) else one_line(str(value))
+        return f"[{', '.join(value_text(item, number_format) for item in value)}]"
+    return format(value, number_format) if isinstance(value, float) else one_line(str(value))
 
 
 class _FileSample(dict[str, Any]):

@@ -84,7 +84,7 @@ def _as_csv(by_name: Mapping[str, Mapping[Any, Any]], facts: Mapping[str, Any]) 
     for key, value in facts.items():
         if isinstance(value, list) and all(isinstance(each, str) for each in value):
             value = "; ".join(value)
-        frame[key] = value_text(value) if isinstance(value, list | Mapping) else value
+        frame[key] = value_text(value, "") if isinstance(value, list | Mapping) else value
     return frame_as_csv(frame)
 
 

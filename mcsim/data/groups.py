@@ -1,8 +1,10 @@
 """Columns whose values name groups of rows, as regions do, for dummies and clusters."""
 
 import re
-from collections.abc import Sequence
+import shlex
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,8 +14,13 @@ from mcsim.data.numerals import as_number, natural_key
 from mcsim.data.parse import distinct_texts, read_labels
 from mcsim.data.raw import RawTable, Rows, caution
 
-# Such as 4.5%, $1,200, (3.5) or 12 kg. A band such as 18-24, 65+ or <5 is a group's name.
-_AMOUNT = re.compile(r"[(+\-$€£¥\s]*(?:[A-Z]{3} )?\d[\d.,' ]*(?:[^\d+]{0,4})")
+# Such as 4.5%, $1,200, (3.5) or 12 kg. But 18-24, 65+, <5 and "1. low" are groups' names.
+_AMOUNT = re.compile(r"(?!\d+[.)] ?[^\W\d])[(+\-$€£¥\s]*(?:[A-Z]{3} )?\d[\d.,' ]*(?:[^\d+]{0,4})")
+_NO_ANSWER = re.compile(
+    r"refus|missing|(don.?t|do not|does not|not) know|unknown|no (answer|response|data)|"
+    r"(not |in)app|not (available|stated|asked|reported|in universe)|\b(dk|niu|n/a)\b",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -46,6 +53,36 @@ def group_rows(table: RawTable, column: int, rows: Rows, labels: NDArray[np.obje
     else:
         order = np.array(sorted(range(len(names)), key=lambda at: natural_key(names[at].lower())))
     return Grouping([names[at] for at in order], np.argsort(order)[codes].reshape(labels.shape))
+
+
+def read_group_labels(table: RawTable, column: int, rows: Rows) -> NDArray[np.object_]:
+    """Some rows' labels. One that several codes share gets the code too, so they stay apart."""
+    labels = read_labels(table, column, rows)
+    if column not in table.shown or table.shown[column].dtype.kind == "M":
+        return labels
+    codes = table.columns[column].to_numpy(dtype=float)[rows]
+    counts = pd.Series(codes).groupby(labels).transform("nunique").to_numpy()
+    for at in np.flatnonzero((counts > 1) & (labels != "")):
+        labels[at] = f"{labels[at]} ({codes[at]:.15g})"
+    return labels
+
+
+def warn_of_missing_codes(name: str, values: NDArray[Any], labels: Mapping[float, str]) -> None:
+    """Warn of a code that is used as a quantity, but has a label like Refused, or is far out."""
+    plain = values[~np.isin(values, list(labels)) & ~np.isnan(values)]
+    is_quantity = len(np.unique(plain)) > len(labels)
+    suspects = {}
+    for code, label in labels.items():
+        is_apart = is_quantity and (code < 0 <= plain.min() or code > plain.max() + np.ptp(plain))
+        if is_apart or _NO_ANSWER.search(label):
+            suspects[code] = label
+    if suspects:
+        listed = ", ".join(f"{code:g} ({label})" for code, label in suspects.items())
+        marks = ",".join(f'"{each}"' if "," in each else each for each in suspects.values())
+        caution(
+            f"in column {name!r}, the code {listed} is used as a number; if it marks a gap, give "
+            f"--missing {shlex.quote(marks)}"
+        )
 
 
 def labels_of_codes(table: RawTable, column: int, rows: Rows) -> dict[float, str]:

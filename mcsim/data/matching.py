@@ -36,8 +36,13 @@ _PART_OF_A_YEAR = re.compile(r"(\d{4})[- ]?(q[1-4]|h[12]|w(?:[1-4]?[1-9]|[1-5]0|
 _ZONE = re.compile(r"(?<=\d\d:\d\d)((?::\d\d)?(?:\.\d+)?) ?(?:z|utc|[+-]\d\d(?::?\d\d)?)$", re.I)
 
 
-def rows_meeting(condition: Condition, table: RawTable, rows: Rows) -> tuple[Flags, Flags, Flags]:
-    """For each row: whether it meets the condition, lacks a value, or has an unreadable one."""
+def rows_meeting(
+    condition: Condition, table: RawTable, rows: Rows, *, holds_names: bool
+) -> tuple[Flags, Flags, Flags]:
+    """For each row: whether it meets the condition, lacks a value, or has an unreadable one.
+
+    `holds_names` says that the column names units or groups, so that 1.1 and 1.10 may be two.
+    """
     column = table.find(condition.column)
     unreadable = np.zeros(len(rows), dtype=bool)
     if _is_about_numbers(condition, table, column):
@@ -45,7 +50,11 @@ def rows_meeting(condition: Condition, table: RawTable, rows: Rows) -> tuple[Fla
         lacks = np.isnan(values)
         matches = []
         for text in condition.values:
-            matches.append(_match_numbers(condition, table, column, values, text))
+            matching = _match_numbers(condition, table, column, values, text)
+            if condition.relation in ("=", "!="):
+                _tell_spellings_apart(table, column, rows, matching, text, holds_names)
+            matches.append(matching)
+        _warn_of_decimal_comma(condition, table, column, values)
     else:
         # The whole column, so that a value is not unknown because an earlier condition has
         # removed its rows.
@@ -67,6 +76,33 @@ def _is_about_numbers(condition: Condition, table: RawTable, column: int) -> boo
     texts = [text for text in map(as_label, table.glimpse(column)) if text]
     are_months = bool(texts) and all(map(periods.MONTH_AND_YEAR.fullmatch, texts))
     return holds_numbers(table, column) and not are_months
+
+
+def _tell_spellings_apart(
+    table: RawTable, column: int, rows: Rows, matching: Flags, text: str, holds_names: bool
+) -> None:
+    """Where a number matches codes such as 1.1 and 1.10, narrow the match to its own, or warn."""
+    if column not in table.text_columns() or table.columns[column].dtype.kind != "O":
+        return
+    labels = read_labels(table, column, rows[matching])
+    spellings = sorted(set(labels))
+    if len(spellings) < 2:
+        return
+    if holds_names and text in spellings:
+        matching[matching] = labels == text
+    else:
+        caution(f"in column {table.title(column)!r}, {text} matches {' and '.join(spellings)}")
+
+
+def _warn_of_decimal_comma(condition: Condition, table: RawTable, column: int, values: Any) -> None:
+    number = as_number(".".join(condition.values)) if len(condition.values) == 2 else None
+    if number is None or number.is_integer():
+        return
+    if (values == as_stored(table, column, values, number)).any():
+        caution(
+            f"{condition} is read as a list, of {' and '.join(condition.values)}; for the one "
+            f"number, write {number}"
+        )
 
 
 def _match_numbers(

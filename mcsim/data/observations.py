@@ -15,7 +15,14 @@ from numpy.typing import NDArray
 
 from mcsim.data.conditions import Condition
 from mcsim.data.formats import read_table
-from mcsim.data.groups import Grouping, group_rows, labels_of_codes, names_groups
+from mcsim.data.groups import (
+    Grouping,
+    group_rows,
+    labels_of_codes,
+    names_groups,
+    read_group_labels,
+    warn_of_missing_codes,
+)
 from mcsim.data.matching import rows_meeting
 from mcsim.data.numerals import is_missing_number
 from mcsim.data.panel import PanelIndex, PanelLayout, arrange
@@ -155,7 +162,7 @@ def read_observations(source: Any, request: Request, hints: Hints) -> Observatio
 
 def _select(table: RawTable, request: Request) -> Observations:
     """The requested columns in the rows that meet the conditions and lack no value."""
-    rows, absent = _apply_conditions(table, request.conditions)
+    rows, absent = _apply_conditions(table, request)
     labels, numbers = _read_columns(table, request, rows, _any(absent, len(rows)))
     for name, texts in labels.items():
         absent[name] = absent.get(name, False) | (texts == "")
@@ -191,6 +198,7 @@ def _select(table: RawTable, request: Request) -> Observations:
         if found := labels_of_codes(table, table.find(name), used.ravel()):
             value_labels[name] = found
             table.note(f"{name!r} gives its codes, not its value labels")
+            warn_of_missing_codes(name, numbers[name][positions], found)
     if table.first_rows and len(table) > _MOST_ROWS_KEPT:
         table = replace(table, columns=(), parsed={})
     return Observations(
@@ -221,7 +229,7 @@ def _read_columns(
     """The labels and the numbers in some rows. Those that are `excused` may hold anything."""
     labels, numbers = {}, {}
     for name in (*request.labels, *request.identifiers, *request.groups):
-        labels[name] = read_labels(table, table.find(name), rows)
+        labels[name] = read_group_labels(table, table.find(name), rows)
     for name in request.numbers:
         column = table.find(name)
         if name in request.may_be_groups and names_groups(table, column, rows[~excused]):
@@ -231,9 +239,7 @@ def _read_columns(
     return labels, numbers
 
 
-def _apply_conditions(
-    table: RawTable, conditions: Sequence[Condition]
-) -> tuple[Rows, dict[str, Flags]]:
+def _apply_conditions(table: RawTable, request: Request) -> tuple[Rows, dict[str, Flags]]:
     """The rows that fail no condition, and for each column tested, which of them lack its value.
 
     A row whose value is missing is kept here, so that it counts as missing and not as outside.
@@ -242,8 +248,11 @@ def _apply_conditions(
     rows = np.arange(len(table))
     absent: dict[str, Flags] = {}
     unreadable: dict[str, Flags] = {}
-    for condition in conditions:
-        meets, lacks_value, unreadable[condition.column] = rows_meeting(condition, table, rows)
+    with_names = set(map(table.find, (*request.labels, *request.identifiers[:1], *request.groups)))
+    for condition in request.conditions:
+        meets, lacks_value, unreadable[condition.column] = rows_meeting(
+            condition, table, rows, holds_names=table.find(condition.column) in with_names
+        )
         if not (meets & ~lacks_value).any():
             raise InputError(f"the condition {condition} leaves no row")
         absent[condition.column] = lacks_value

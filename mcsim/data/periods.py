@@ -9,8 +9,9 @@ raise `ambiguity_error`.
 import calendar
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from itertools import pairwise
 from typing import TypeAlias
 
 from mcsim.data.numerals import as_number
@@ -45,6 +46,8 @@ _STATA_MONTH = re.compile(r"^(\d{4})m(?=\d)")
 _NUMBER_OR_WORD = re.compile(r"\d+|[^\W\d_]+")
 # The first two-digit year that counts as 19xx: in Excel, and in C.
 _PIVOTS = (30, 69)
+_LONGEST_STEP_IN_YEARS = 10
+_SHORTEST_JUMP_IN_YEARS = 25
 _WORDS = {"d": "day", "m": "month", "y": "year"}
 
 
@@ -98,12 +101,15 @@ def chronologies(labels: Sequence[str], order: str | None) -> list[Chronology]:
     [[1, 0]]
     """
     texts = [label.lower() for label in labels]
-    return (
+    found = (
         _as_compact_dates(texts, order)
         or _as_numbers(texts)
         or _as_dates(texts, order)
         or _as_counters(texts)
     )
+    if len(found) == 1:
+        found += _across_a_century(found[0])
+    return found
 
 
 def ambiguity_error(labels: Sequence[str], first: Chronology, second: Chronology) -> InputError:
@@ -128,6 +134,24 @@ def guessed_order(labels: Sequence[str], chronology: Chronology) -> str | None:
     if re.match(r"\d{4}\D|\d*\W*[a-z]{3}", labels[0].lower()):
         return None
     return f"have the {_WORDS[chronology.order[0]]} first"
+
+
+def _across_a_century(counted: Chronology) -> list[Chronology]:
+    """Numbers such as 98, 99, 0, 1 as two-digit years, if they look like those."""
+    years = sorted({key[0] for key in counted.keys})
+    if len(years) < 3 or years[0] < 0 or not 90 <= years[-1] < 100:
+        return []
+    steps = [later - earlier for earlier, later in pairwise(years)]
+    *ordinary, jump = sorted([*steps, years[0] + 100 - years[-1]])
+    if (
+        max(ordinary) > _LONGEST_STEP_IN_YEARS
+        or jump not in steps
+        or jump < _SHORTEST_JUMP_IN_YEARS
+    ):
+        return []
+    first = years[steps.index(jump) + 1]
+    keys = [(key[0] + 100 * (key[0] < first), *key[1:]) for key in counted.keys]
+    return [replace(counted, keys=keys)]
 
 
 def _as_compact_dates(texts: Sequence[str], order: str | None) -> list[Chronology]:

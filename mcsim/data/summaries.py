@@ -14,9 +14,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mcsim.data.numerals import is_number
+from mcsim.data.numerals import is_missing_number, is_number
 from mcsim.data.parse import holds_numbers
 from mcsim.data.raw import Flags, RawTable, Rows, caution, tidy
+from mcsim.data.subtotals import EXACT, Subtotals, find_subtotals, is_sum
 from mcsim.errors import InputError
 
 _Numbers = NDArray[np.float64]
@@ -39,6 +40,7 @@ _OTHER_STATISTICS: dict[str, tuple[_Statistic, ...]] = {
 }
 _HINTS = ("tota", "sum", "gesamt", "mean", "average", "avg", "mittelwert", "moyenne")
 _FEWEST_ROWS = 4
+_FEWEST_FOR_OUTER_ROWS = 10
 
 
 def check_summary_rows(
@@ -68,8 +70,54 @@ def check_summary_rows(
             f"{table.place(rows[at])} is used, but in one column it is the sum of the other rows; "
             f"if it holds totals, {_remedy_for_row(table, rows[at])}"
         )
-    if doubt:
+    if subtotals := find_subtotals(table, rows, used, numbers):
+        doubt = _on_subtotals(table, rows, subtotals)
+        if subtotals.is_certain:
+            raise InputError(doubt)
+    if doubt := doubt or _on_outer_rows(table, rows, used, numbers):
         caution(doubt)
+
+
+def _on_subtotals(table: RawTable, rows: Rows, subtotals: Subtotals) -> str:
+    found = rows[list(subtotals.places)]
+    remedy = "delete them"
+    if subtotals.column is not None:
+        label = table.columns[subtotals.column].iloc[found[0]]
+        if isinstance(label, str) and not is_missing_number(tidy(label)):
+            remedy = _remedy(table.title(subtotals.column), [label])
+    these = f"{table.place(found[0])} and {len(found) - 1} more"
+    if subtotals.is_certain:
+        return f"{these} look like the totals of groups of rows, not observations; {remedy}"
+    return f"{these} are used, but in one column each sums up a group; if they are totals, {remedy}"
+
+
+def _on_outer_rows(
+    table: RawTable, rows: Rows, used: Flags, numbers: Sequence[_Numbers]
+) -> str | None:
+    """A doubt about the first or the last row: it holds the others' means, or alone has no name."""
+    if used.sum() < _FEWEST_FOR_OUTER_ROWS:
+        return None
+    for at in np.flatnonzero(used)[[-1, 0]].tolist():
+        place = table.place(rows[at])
+        if len(numbers) > 1 and all(_is_mean_of_rest(each, at) for each in numbers):
+            remedy = _remedy_for_row(table, rows[at])
+            return f"{place} is used, but holds the others' means; if it is a summary, {remedy}"
+        if 0 in table.text_columns() and not holds_numbers(table, 0):
+            [unnamed] = np.nonzero(_is_blank(table.columns[0].iloc[rows]))
+            if unnamed.tolist() == [at]:
+                return (
+                    f"{place} is used, but it alone has no {table.title(0)}; if it is a heading or "
+                    "a summary, delete it"
+                )
+    return None
+
+
+def _is_mean_of_rest(column: _Numbers, at: int) -> bool:
+    return bool(abs(column[at] - np.nanmean(column)) < 0.005 * np.nanstd(column))
+
+
+def _is_blank(entries: pd.Series) -> Flags:
+    return np.asarray(entries.isna() | entries.isin([""]))
 
 
 class _LabelledRows:
@@ -137,9 +185,9 @@ class _LabelledRows:
         """The labels of used rows that may be summaries, although the numbers do not say so."""
         found = []
         for label in self._in_use():
-            is_plain, is_sum = _PLAIN_LABEL.fullmatch(tidy(label)), _SUM_LABEL.search(label)
-            if (is_plain and (is_sum or (names_the_rows and self._is_unique(label)))) or (
-                is_sum and label in self.last and self._is_unique(label)
+            is_plain, says_sum = _PLAIN_LABEL.fullmatch(tidy(label)), _SUM_LABEL.search(label)
+            if (is_plain and (says_sum or (names_the_rows and self._is_unique(label)))) or (
+                says_sum and label in self.last and self._is_unique(label)
             ):
                 found.append(label)
         return found
@@ -159,7 +207,7 @@ class _LabelledRows:
         others = [column[self.ordinary] for column in numbers]
         if _SUM_LABEL.search(label):
             for column, rest in zip(numbers, others, strict=True):
-                if _is_sum(float(np.nansum(column[places])), rest):
+                if is_sum(float(np.nansum(column[places])), rest):
                     return True
         elif len(places) == 1:
             values = [column[places[0]] for column in numbers]
@@ -196,16 +244,10 @@ def _sum_up_blocks(
         blocks = [column[start:stop] for column in numbers]
         if _SUM_LABEL.search(label):
             # A rate is not summed, so one column is enough, unless it could well be by chance.
-            sums = list(map(_is_sum, values, blocks))
+            sums = list(map(is_sum, values, blocks))
             yield all(sums) or (any(sums) and (stop - start > 2 or len(places) > 1))
         else:
             yield _is_statistic((np.mean,), values, blocks)
-
-
-def _is_sum(value: float, others: _Numbers, tolerance: float = 1e-3) -> bool:
-    """Whether the value is the sum of at least two others, allowing for rounding."""
-    terms = others[~np.isnan(others) & (others != 0)]
-    return len(terms) > 1 and value != 0 and abs(terms.sum() - value) <= tolerance * abs(value)
 
 
 def _is_statistic(
@@ -235,7 +277,7 @@ def _row_of_sums(used: Flags, numbers: Sequence[_Numbers]) -> tuple[int, int]:
         return 0, 0
     # With mixed signs a row could be the sum by chance, so only the first and the last count.
     for at in np.flatnonzero(used)[[-1, 0]].tolist():
-        sums = (_is_sum(each[at], np.delete(each, at), 1e-6) for each in numbers)
+        sums = (is_sum(each[at], np.delete(each, at), EXACT) for each in numbers)
         if len(numbers) > 1 and all(sums):
             return at, len(numbers)
 
@@ -245,11 +287,11 @@ def _row_of_sums(used: Flags, numbers: Sequence[_Numbers]) -> tuple[int, int]:
         if np.isnan(column).all():
             continue
         at = int(np.nanargmax(column))
-        if used[at] and np.nanmin(column) >= 0 and _is_sum(2 * column[at], column):
+        if used[at] and np.nanmin(column) >= 0 and is_sum(2 * column[at], column):
             others = np.delete(column, at)
             if np.count_nonzero(others > 0) >= _FEWEST_ROWS - 1:
                 rounded.append(at)
-            if np.count_nonzero(others > 0) > _FEWEST_ROWS and _is_sum(column[at], others, 1e-6):
+            if np.count_nonzero(others > 0) > _FEWEST_ROWS and is_sum(column[at], others, EXACT):
                 exact.append(at)
     for at in rounded:
         if rounded.count(at) > 1:

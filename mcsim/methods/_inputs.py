@@ -66,6 +66,11 @@ def column_names(prefix: str, values: object, count: int) -> tuple[str, ...]:
     return tuple(f"{prefix}{index + 1}" for index in range(count))
 
 
+def intercept_name(taken: Iterable[str]) -> str:
+    """What to call the intercept, beside regressors of which one may be called constant."""
+    return "(constant)" if "constant" in taken else "constant"
+
+
 def check_same_length(**arrays: NDArray[Any]) -> int:
     """Return the common number of rows."""
     lengths = set(map(len, arrays.values()))

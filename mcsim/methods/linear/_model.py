@@ -16,6 +16,7 @@ from mcsim.methods._inputs import (
     check_same_index,
     check_same_length,
     column_names,
+    intercept_name,
     warn,
 )
 from mcsim.methods._regression import Coefficients, check_regressors
@@ -180,7 +181,7 @@ def k_class(
         covariance = influence.T @ influence
     return Coefficients(
         method=method,
-        names=(*model.names, "constant"),
+        names=(*model.names, intercept_name(model.names)),
         estimate=np.append(slopes, model.y.mean() - means @ slopes),
         covariance=covariance,
         variance=label,

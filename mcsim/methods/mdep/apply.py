@@ -7,6 +7,7 @@ import numpy as np
 from mcsim.errors import InputError
 from mcsim.findings import Columns, Findings
 from mcsim.methods._adapters import Equation
+from mcsim.methods._inputs import intercept_name
 from mcsim.methods.mdep import _estimator, relevance_test, xu_he_test
 
 
@@ -76,4 +77,4 @@ def _with_constant(x: Columns, link: object) -> Columns:
         raise InputError(
             "the option constant applies only with link=exp; other links allow for an intercept"
         )
-    return x.joined(Columns(("constant",), np.ones((len(x.values), 1))))
+    return x.joined(Columns((intercept_name(x.columns),), np.ones((len(x.values), 1))))
