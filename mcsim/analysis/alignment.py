@@ -3,10 +3,12 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 from mcsim.analysis.cells import Cell, MethodResults
-from mcsim.analysis.pairing import Element, Vector, element_name, pair, read_truth
+from mcsim.analysis.conditions import describe, holds, is_comparison
+from mcsim.analysis.derived import Convention
+from mcsim.analysis.pairing import Element, Vector, element_label, element_name, pair, read_truth
 from mcsim.errors import InputError
 
 
@@ -31,6 +33,28 @@ class Alignment:
     counterparts: Mapping[str, Mapping[Element, Element]]
     truths: Mapping[Element, float]
     remarks: Sequence[str] = ()
+
+    def picked(self, wanted: Any) -> list[Element]:
+        """The elements that meet a condition. A number picks a label of text by its position."""
+        every = self.leader.elements if self.leader else ()
+        positions = {element: place for place, element in enumerate(every)}
+        picked = []
+        for element in self.elements:
+            label = element_label(element)
+            is_by_position = isinstance(label, str) and len(element) == 1 and not label.isdigit()
+            if holds(label, wanted) or (
+                is_by_position and not is_comparison(wanted) and holds(positions[element], wanted)
+            ):
+                picked.append(element)
+        return picked
+
+    def narrowed(self, wanted: Any) -> Self:
+        """Only the elements that meet a condition, for a measure of the whole vector."""
+        if self.leader is None:
+            return self
+        words = describe("element", wanted)
+        remark = Convention.of(f"The vector is cut down to {words}.", brief=words)
+        return replace(self, elements=self.picked(wanted), remarks=[*self.remarks, remark])
 
 
 def align(
@@ -59,6 +83,10 @@ def align(
                 f"{vector.name} has other labels than {name}, and is paired by position."
             )
     elements = list(leader.elements)
+    if is_whole and leader.is_labelled and len(leader.shape) == 1:
+        # So that a column means the same for every method.
+        ranks = results.labels_of_any_method(name)
+        elements.sort(key=lambda element: ranks[element_name(element)])
     for output, found in counterparts.items():
         selected = results.elements(output)
         elements = [element for element in elements if found.get(element) in selected]

@@ -29,6 +29,10 @@ from mcsim.protocol import is_whole_vector
 _ONE_TRUTH = Convention.of(
     "The one true value is used for every element.", brief="one truth for every element"
 )
+_ONLY_0_AND_1 = Convention.of(
+    "Every pvalue is 0 or 1, as a decision would be; it is 0 that counts as a rejection.",
+    brief="p-values of 0 or 1 only",
+)
 
 
 class NoTruthError(NotApplicableError):
@@ -85,6 +89,7 @@ class Binding:
         self._keys: dict[str, str] = {}
         self._constants: dict[str, Any] = {}
         self._conditions = results.on_outputs(where or {})
+        self._wanted_elements = (where or {}).get("element")
         self._is_whole = is_whole_vector(measure.function)
         self._alignments: dict[Any, Alignment] = {}
         self.levels: Sequence[Any] = [None]
@@ -125,9 +130,12 @@ class Binding:
         key = tuple(cell.values())
         if key not in self._alignments:
             outputs = dict.fromkeys((*self._outputs.values(), *self._conditions))
-            self._alignments[key] = align(
+            found = align(
                 self.results, outputs, cell, self._truth_in(cell), is_whole=self._is_whole
             )
+            if self._is_whole and self._wanted_elements is not None:
+                found = found.narrowed(self._wanted_elements)
+            self._alignments[key] = found
         return self._alignments[key]
 
     def on_shared_numbers(self, cell: Cell) -> list[str]:
@@ -177,6 +185,8 @@ class Binding:
             if name == "se":
                 tallies["negative se"] = ~_in_all(~(arrays[name] < 0))
         remarks = [*self._remarks, *self.alignment(cell).remarks]
+        if "pvalue" in arrays and _are_decisions(arrays["pvalue"][usable]):
+            remarks.append(_ONLY_0_AND_1)
         constants = dict(self._constants)
         for name, key in self._keys.items():
             constants[name] = self.results.parameter(key, cell)
@@ -212,6 +222,8 @@ class Binding:
         def measure(index: Any) -> Any:
             by_position = [array[index] for array in derived]
             by_name = {name: array[index] for name, array in arrays.items()}
+            if isinstance(index, slice) and not self.measure.is_built_in:  # it may change them
+                by_name = {name: array.copy() for name, array in by_name.items()}
             return self.measure.function(*by_position, **by_name, **arguments.constants)
 
         return measure
@@ -266,12 +278,13 @@ class Binding:
         if not assumed or not (presentation.is_joined or presentation.doubts):
             return []
         remark = f"Only the first of the joined studies is known, so its {assumed[0]} is assumed."
+        brief = f"{assumed[0]} of the first study"
         if presentation.doubts:
             along = ", ".join(presentation.doubts)
             warnings.warn(
                 f"{remark} They may well differ along {along}.", McsimWarning, stacklevel=2
             )
-        return [remark]
+        return [remark if presentation.doubts else Convention.of(remark, brief=brief)]
 
     def _after_first_step(self, arguments: Arguments) -> Arguments:
         usable = arguments.valid
@@ -326,6 +339,11 @@ class Binding:
             raise NoTruthError(reason) if name == "truth" else NotApplicableError(reason)
         else:
             self._constants[name] = option
+
+
+def _are_decisions(pvalues: NDArray[Any]) -> bool:
+    zeros, ones = np.count_nonzero(pvalues == 0), np.count_nonzero(pvalues == 1)
+    return bool(zeros and ones and zeros + ones == pvalues.size)
 
 
 def _in_all(flags: Flags) -> Flags:

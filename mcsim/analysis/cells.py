@@ -53,6 +53,7 @@ class MethodResults:
             raise unknown("method", method, results.datasets)
         self.method = method
         self._others = [each for name, each in results.datasets.items() if name != method]
+        self._every = results.datasets.values()
         self._vectors: dict[Any, Vector | None] = {}
         self._dataset = results.datasets[method]
         self._arrays = {}
@@ -198,14 +199,14 @@ class MethodResults:
                 return True
         return False
 
-    def labels_of_any_method(self, name: str) -> set[str]:
-        """Every element, as text, that some method's output of this name has in some cell."""
-        names: set[str] = set()
-        for dataset in (self._dataset, *self._others):
+    def labels_of_any_method(self, name: str) -> dict[str, int]:
+        """Every element of some method's output of this name, as text, numbered as they occur."""
+        names: dict[str, int] = {}
+        for dataset in self._every:
             if name in dataset:
                 layout = layout_of(dataset, name)
-                axes = map(layout.along, range(len(layout.shape)))
-                names.update(map(element_name, product(*axes)))
+                for element in product(*map(layout.along, range(len(layout.shape)))):
+                    names.setdefault(element_name(element), len(names))
         return names
 
     def _used(
@@ -258,6 +259,13 @@ class MethodResults:
             if label is None:
                 have = ", ".join(map(label_text, self.labels[dim]))
                 raise InputError(f"no cell has {dim}={label_text(value)}; {dim} is one of {have}")
+            if sum(matches(each, value) for each in self.labels[dim]) > 1 and isinstance(
+                value, list | tuple
+            ):
+                raise InputError(
+                    f"{dim}={label_text(value)} picks several cells to compare with, and there can "
+                    "be only one; give each a measure of its own, or sweep what they differ in"
+                )
             found[dim] = label
         return found
 

@@ -303,21 +303,9 @@ def _picked(usual: Any, wanted: Any) -> Any:
 
 
 def _wanted_elements(binding: Binding, cell: Cell, wanted: Any) -> list[Element]:
-    """A cell's elements that meet a condition. A number picks a label of text by its position."""
-    elements = binding.elements_in(cell)
     if wanted is None or not binding.has_elements:
-        return elements
-    leader = binding.alignment(cell).leader
-    positions = {element: place for place, element in enumerate(leader.elements if leader else ())}
-    picked = []
-    for element in elements:
-        label = element_label(element)
-        is_by_position = isinstance(label, str) and len(element) == 1 and not label.isdigit()
-        if holds(label, wanted) or (
-            is_by_position and not is_comparison(wanted) and holds(positions[element], wanted)
-        ):
-            picked.append(element)
-    return picked
+        return binding.elements_in(cell)
+    return binding.alignment(cell).picked(wanted)
 
 
 @contextmanager

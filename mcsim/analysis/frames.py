@@ -23,6 +23,7 @@ from mcsim.outcome import DONE, FAILED, PENDING, STATUS_NAMES, WARNED
 from mcsim.store import LAYOUT, MESSAGES, STATUS, coordinate
 
 _METHOD, _REPLICATION, _ELEMENT = "method", "replication", "element"
+_FEWEST_IN_A_CELL = 10
 
 
 def results_to_frame(results: Results) -> pd.DataFrame:
@@ -157,6 +158,18 @@ def results_from_frame(
     return Results(experiment, Presentation.of_outside_results(plain_truth(truth)), datasets)
 
 
+def _may_be_a_factor(values: pd.Series) -> bool:
+    """Whether a cell's column has few values: text, or numbers that come in blocks or in turn."""
+    counts = values.value_counts()
+    if not 1 < len(counts) <= len(values) / 2:
+        return False
+    if not pd.api.types.is_numeric_dtype(values):
+        return True
+    blocks = int((values != values.shift()).sum())
+    is_balanced = counts.nunique() == 1 and set(counts.index) != {0, 1}
+    return bool(counts.min() >= _FEWEST_IN_A_CELL and (is_balanced or blocks == len(counts)))
+
+
 def _tidy(
     given: pd.DataFrame,
     roles: Mapping[str, str | None],
@@ -199,8 +212,7 @@ def _tidy(
         keys = [name for name in (_METHOD, *factors, _ELEMENT) if name in frame]
         cells = frame.groupby(keys, dropna=False, observed=True)
         for name in frame.columns.difference([*keys, STATUS, *MESSAGES]):
-            is_text = not pd.api.types.is_numeric_dtype(frame[name])
-            if is_text and 1 < cells[name].nunique().max() <= cells.size().max() / 2:
+            if cells[name].agg(_may_be_a_factor).any():
                 _warn(
                     f"rows that differ in {name} are pooled; name it among the factors if it is one"
                 )

@@ -21,7 +21,13 @@ TAILS: dict[str, Callable[[Array], Array]] = {
 
 # A statistic that orders replications less like the p-value than this is not the test's own.
 _LEAST_AGREEMENT = 0.5
-_RIGHT_TAIL_ASSUMED = "Large values of the statistic are taken to reject; tail changes that."
+_RIGHT_TAIL_ASSUMED = Convention.of(
+    "Large values of the statistic are taken to reject; tail changes that.", brief="right tail"
+)
+_NEGATIVE_CRITICAL_VALUE = (
+    "The critical value is negative, yet it is values above it that are counted; for a left-tailed "
+    "test, give tail: left."
+)
 _LEFT_TAIL_ASSUMED = "Values below the negative critical value are taken to reject."
 _TIE_SPLIT = (
     "Many replications tie at the corrected threshold, and are split at random. A statistic that "
@@ -62,6 +68,15 @@ def wald_rejection(pvalue: Array, /, level: float) -> Flags:
     return pvalue < level
 
 
+def _tail_assumed(statistic: Array, critical_value: Array, *, tail: Tail | None = None) -> Derived:
+    if tail is not None:
+        return Derived([])
+    if (critical_value < 0).any() and not (critical_value >= 0).any():
+        return Derived([], [_NEGATIVE_CRITICAL_VALUE])
+    return Derived([], [_RIGHT_TAIL_ASSUMED] if (statistic < 0).any() else [])
+
+
+@derived_by(_tail_assumed)
 def exceedance_frequency(statistic: Array, critical_value: Array, *, tail: Tail = "right") -> Flags:
     """How often the statistic is beyond the method's own critical value."""
     return TAILS[tail](statistic) > TAILS[tail](critical_value)

@@ -50,6 +50,7 @@ def split(joined: xr.Dataset) -> Results:
     has_more = (
         any(axis not in study.axes for axis in experiment.axes)
         or not parts.keys() <= study.methods.keys()
+        or whole.indexes[_REPLICATION].has_duplicates
     )
     is_joined = has_more and bool(study.methods)
     return Results(experiment, replace(presentation, is_joined=is_joined, doubts=doubts), datasets)

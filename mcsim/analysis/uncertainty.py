@@ -93,6 +93,11 @@ def estimate(measure: OnReplications, count: int) -> Estimate:
         returned = measure(slice(None))
         if isinstance(returned, tuple):
             value, se = returned
+            if se < 0:
+                raise InputError(
+                    f"it returned the pair ({value:g}, {se:g}), which must be a number and its "
+                    "standard error; give each number a measure of its own"
+                )
             if count == 1:
                 se = math.nan
             return Estimate(float(value), float(se), count)

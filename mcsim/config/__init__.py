@@ -46,7 +46,14 @@ from mcsim.config.objects import (
 from mcsim.config.options import RUN_KEYS, Keep, RunOptions, read_cluster, read_keep
 from mcsim.config.overrides import Override, keyword_overrides, parse_overrides
 from mcsim.config.overriding import override_config, pick_designs, picks_designs
-from mcsim.config.recipes import build, check_recipe, function_of, is_recipe, recipes_in
+from mcsim.config.recipes import (
+    build,
+    check_recipe,
+    draws_at_random,
+    function_of,
+    is_recipe,
+    recipes_in,
+)
 from mcsim.config.rounding import nearest, rounded_zero, without_near_repeats
 from mcsim.config.scopes import Import, Use, uses_in
 from mcsim.config.source import (
@@ -131,6 +138,7 @@ __all__ = [
     "compose_study",
     "decode_text",
     "dimension_name",
+    "draws_at_random",
     "expand_name",
     "files_read",
     "follow_links",

@@ -52,6 +52,12 @@ def check_recipe(recipe: dict[str, Any], key: str) -> None:
         raise InputError(f"{key} ({unwrap(recipe[TARGET])}): {error}") from None
 
 
+def draws_at_random(value: Any, key: str) -> bool:
+    """Whether some recipe in a value is called with a stream."""
+    called = [recipe for recipe in recipes_in(value) if not recipe.get(PARTIAL)]
+    return any(_wants_rng(function_of(recipe, key), recipe) for recipe in called)
+
+
 def build(value: Any, key: str, rng_for: Callable[[str], Any]) -> Any:
     """A value with each recipe in it called. `rng_for` gives the stream of a nested key."""
     if type(value) is list:

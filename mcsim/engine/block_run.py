@@ -15,7 +15,7 @@ from mcsim.engine.drawing import FAILURES, Batch, Sampler, Watcher
 from mcsim.engine.outputs import UnstorableError
 from mcsim.engine.parameters import BoundFunction
 from mcsim.engine.plan import Block, BlockResult, Functions, MethodWork
-from mcsim.engine.samples import stack
+from mcsim.engine.samples import private_copy, stack, take
 from mcsim.experiment import Streams
 from mcsim.outcome import as_index
 from mcsim.protocol import is_vectorised, shared_parameters
@@ -134,6 +134,26 @@ class BlockRun:
             return self._sampler.draw(self._block.start)[0]
         number, place = divmod(self._block.start, self._batch_size)
         return self._sampler.batch(number).single(place)[0]
+
+    def first_samples(self, count: int) -> Any:
+        """The study's first few samples as a small batch; None if they make none."""
+        if self._sampler.is_vectorised:
+            stacked = self._sampler.batch(0).stacked
+            return None if stacked is None else take(stacked, slice(count))
+        samples, _, errors = zip(*map(self._sampler.draw, range(count)), strict=True)
+        return None if any(errors) or self._sampler.draws_later else stack(samples)
+
+    def call_aside(self, name: str, samples: Any) -> tuple[Any, tuple[int, ...]]:
+        """What a method's first call returns on a batch, unrecorded; and its leading axes."""
+        method = self._methods[list(self._block.methods).index(name)]
+        call = method.calls[0]
+        if self._watcher:
+            self._watcher(-1, method.position, call.number)
+        try:
+            rng = self._stream_at(method.stream, -1)
+            return call.function.call(private_copy(samples), rng), call.leading
+        finally:
+            self._warnings.clear()
 
     def raised(self) -> dict[str, dict[int, BaseException]]:
         """The errors of the block's first replication, by method and setting."""

@@ -155,6 +155,8 @@ class BlockResult:
     unrepeatable, repeats_samples
         What a `Repeat` has found: by owner, the names of what differed the second time; and
         whether the design gives one sample in different replications.
+    mixing
+        The vectorised methods, by owner, that were found to mix the replications of a batch.
     files, versions
         The user's files that were read, and the packages that the process has imported.
     """
@@ -166,6 +168,7 @@ class BlockResult:
     samples: Mapping[int, Summary] = field(default_factory=dict)
     unrepeatable: Mapping[str, Sequence[str]] = field(default_factory=dict)
     repeats_samples: bool = False
+    mixing: Sequence[str] = ()
     files: Sequence[str] = ()
     versions: Mapping[str, str] = field(default_factory=dict)
 

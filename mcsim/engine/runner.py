@@ -6,14 +6,15 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from mcsim.config import files_read
+from mcsim.config import files_read, owner_of
 from mcsim.engine import audit
+from mcsim.engine.batch_audit import methods_that_mix
 from mcsim.engine.block_run import BlockRun, Workbench
 from mcsim.engine.drawing import Watcher
 from mcsim.engine.plan import Block, BlockResult, Functions
 from mcsim.engine.surroundings import surroundings
 from mcsim.experiment import Streams
-from mcsim.outcome import Outcome
+from mcsim.outcome import Outcome, succeeded
 from mcsim.provenance import imported_versions
 
 
@@ -85,7 +86,12 @@ def _run_and_repeat(bench: Workbench, block: Block, deadline: float) -> BlockRes
     afresh = replace(bench, functions=replace(bench.functions, built={}))
     found = audit.unrepeatable(block, result, _run_once(afresh, again, math.inf))
     repeats = block.start == 0 and audit.repeats_samples(block, bench.sampler(block))
-    return replace(result, unrepeatable=found, repeats_samples=repeats)
+    steady = []
+    for name in methods if block.start == 0 and not block.repeat.in_full else ():
+        if owner_of(name) not in found and succeeded(result.outcomes[name].status).any():
+            steady.append(name)
+    mixing = list(map(owner_of, methods_that_mix(bench, block, steady)))
+    return replace(result, unrepeatable=found, repeats_samples=repeats, mixing=mixing)
 
 
 def _run_once(bench: Workbench, block: Block, deadline: float) -> BlockResult:

@@ -57,8 +57,8 @@ def check_batch(batch: Any, size: int) -> None:
     _map_arrays(check, [batch])
 
 
-def take(batch: Any, index: int) -> Any:
-    """One replication of a vectorised sample. Scalars in it hold for every replication."""
+def take(batch: Any, index: int | slice) -> Any:
+    """One or more replications of a vectorised sample. Scalars in it hold for all of them."""
 
     def take_from(parts: Sequence[Any]) -> Any:
         if np.ndim(parts[0]):

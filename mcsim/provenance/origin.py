@@ -130,28 +130,25 @@ class Present:
                 self.origin.files[name] = _content_digest(file)
 
 
-def differences_between(owner: str, first: Origin, second: Origin) -> tuple[list[str], list[str]]:
-    """How one function differs between two stores: in its code, and in values and files."""
+def differences_between(owner: str, first: Origin, second: Origin) -> list[str]:
+    """How one function differs between two stores: in its code, its values and its files."""
     if owner not in first.code or owner not in second.code:
-        return [], []
-    edits = []
-    doubts = []
+        return []
+    found = set()
     if first.targets[owner] != second.targets[owner]:
-        edits.append(
-            f"{owner}._target_ was {first.targets[owner]} and is now {second.targets[owner]}"
-        )
+        found.add(f"{owner}._target_ was {first.targets[owner]} and is now {second.targets[owner]}")
     for key in first.code[owner].keys() & second.code[owner].keys():
         one, other = first.code[owner][key], second.code[owner][key]
         name = key.removesuffix("()")
         if one.constant and other.constant:
             if not one.constant.equals(other.constant):
-                doubts.append(f"{name}, which {owner} uses, has another value")
+                found.add(f"{name}, which {owner} uses, has another value")
         elif one.text != other.text:
-            edits.append(f"{name}, which {owner} uses, has been edited")
+            found.add(f"{name}, which {owner} uses, has been edited")
     for name in first.files.keys() & second.files.keys():
         if first.files[name] != second.files[name]:
-            doubts.append(f"{name} has changed")
-    return sorted(set(edits)), sorted(set(doubts))
+            found.add(f"{name} has changed")
+    return sorted(found)
 
 
 def _file_name(module: str) -> str:

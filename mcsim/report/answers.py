@@ -46,9 +46,12 @@ def described_choice(choice: Choice, presentation: Presentation) -> pd.DataFrame
     )
     note = (
         f"At the level {choice.level:g}, size is the largest rejection frequency in a null cell, "
-        "and power the mean in the other cells. Monte Carlo standard errors in parentheses. The "
-        "power of the chosen setting is from replications that had no part in choosing it."
+        "and power the mean in the other cells. Monte Carlo standard errors in parentheses."
     )
+    if (choice.frame["size"] <= choice.max_size).sum() > 1:
+        note += (
+            " The power of the chosen setting is from replications that had no part in choosing it."
+        )
     return _described(choice.frame, "choose", title, note, presentation)
 
 

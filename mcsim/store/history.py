@@ -34,6 +34,8 @@ class History:
         By owner, the outputs or the parts of a sample that differ when they are computed twice.
     repeats_samples
         The designs that were seen to give one sample in different replications.
+    mixing
+        The vectorised methods, by owner, that were seen to mix the replications of a batch.
     unchecked
         Each time that ``keep=unchecked`` was used: when, for which methods, and what had changed.
     replacing
@@ -46,6 +48,7 @@ class History:
     aliases: dict[str, Any] = field(default_factory=dict)
     unrepeatable: dict[str, list[str]] = field(default_factory=dict)
     repeats_samples: list[str] = field(default_factory=list)
+    mixing: list[str] = field(default_factory=list)
     unchecked: list[dict[str, Any]] = field(default_factory=list)
     replacing: bool | list[str] = False
 
@@ -124,6 +127,7 @@ class History:
             self.unrepeatable[owner] = sorted({*self.unrepeatable.get(owner, ()), *names})
         self.aliases.update(other.aliases)
         self.repeats_samples = sorted({*self.repeats_samples, *other.repeats_samples})
+        self.mixing = sorted({*self.mixing, *other.mixing})
         self.unchecked += [event for event in other.unchecked if event not in self.unchecked]
 
     def renumbered(self, sources: Mapping[str, NDArray[np.intp]]) -> Self:
@@ -151,6 +155,7 @@ class History:
             origins=origins,
             cells={method: own for method, own in self.cells.items() if method not in methods},
             unrepeatable={key: own for key, own in self.unrepeatable.items() if key not in owners},
+            mixing=[owner for owner in self.mixing if owner not in owners],
             unchecked=unchecked,
         )
 

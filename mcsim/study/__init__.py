@@ -4,6 +4,7 @@
 plots. `load_study` makes one from a file and overrides, and `restore_study` from a store.
 """
 
+from mcsim.study.fixed_inputs import redrawn_inputs
 from mcsim.study.load import StudySource, load_study
 from mcsim.study.present import present_of
 from mcsim.study.restore import restore_study
@@ -17,6 +18,7 @@ __all__ = [
     "keys_of",
     "load_study",
     "present_of",
+    "redrawn_inputs",
     "restore_study",
     "with_experiment",
     "within",

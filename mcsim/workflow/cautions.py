@@ -54,6 +54,12 @@ def randomness_cautions(history: History, components: Mapping[str, Component]) -
             )
     if cautions:  # and then every output differs too
         return cautions
+    for owner in sorted(components.keys() & history.mixing):
+        cautions.append(
+            f"{owner} ({components[owner].target}) is vectorised, but its outputs for one "
+            "replication depend on the others in its batch. Replications run along the first "
+            "axis: look for an axis=0, a missing axis, or a len(x) that stands for the sample size."
+        )
     for owner, names in history.unrepeatable.items():
         if owner in components and method_of(owner) is not None:
             named = ["whether it fails" if name == STATUS_ITSELF else repr(name) for name in names]

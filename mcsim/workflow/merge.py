@@ -182,7 +182,7 @@ class _Merger:
                     raise _refusal(store, self._added, text)
 
     def _check_origins(self, store: Store, agreeing: set[str]) -> None:
-        """Refuse other code. Other values and files pass only where results show them harmless."""
+        """Refuse other code, values and files. One result in both says little of all the others."""
         history = self._writer.store.manifest.history
         if self._keep == "unchecked":
             history.note_unchecked(list(store.grids), [f"merged with {store.path.name}"])
@@ -194,12 +194,10 @@ class _Merger:
             for before, now in zip(
                 _latest(history, owner), _latest(store.manifest.history, owner), strict=False
             ):
-                edits, doubts = differences_between(owner, before, now)
-                if (edits and not (self._keep and is_shown_alike)) or (
-                    doubts and not is_shown_alike
-                ):
+                differences = differences_between(owner, before, now)
+                if differences and not (self._keep and is_shown_alike):
                     advice = _VOUCH if is_shown_alike else _NO_OVERLAP
-                    raise _refusal(store, self._added, f"{'; '.join(edits + doubts)}; {advice}")
+                    raise _refusal(store, self._added, f"{'; '.join(differences)}; {advice}")
 
     def _unrepeatable(self, store: Store, owner: str) -> set[str]:
         histories = (store.manifest.history, self._writer.store.manifest.history)

@@ -45,6 +45,7 @@ class RandomnessWarnings:
             history.unrepeatable[owner] = sorted({*history.unrepeatable.get(owner, ()), *names})
         if result.repeats_samples and block.design_owner not in history.repeats_samples:
             history.repeats_samples.append(block.design_owner)
+        history.mixing = sorted({*history.mixing, *result.mixing})
         self.warn_of(history)
 
     def warn_of(self, history: History) -> None:

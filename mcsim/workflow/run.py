@@ -21,7 +21,7 @@ from mcsim.experiment import Counts, grids_of
 from mcsim.provenance import Present
 from mcsim.report import Progress, duration, write_tables
 from mcsim.store import DamagedChunkError, Writer, repair_results, sole_access
-from mcsim.study import Study, StudySource, initial_counts, load_study, within
+from mcsim.study import Study, StudySource, initial_counts, load_study, redrawn_inputs, within
 from mcsim.text import one_line
 from mcsim.workflow.cautions import unchecked_cautions
 from mcsim.workflow.dry_run import forecast
@@ -45,6 +45,8 @@ def run_study(
     progress = Progress(options.progress)
     if options.dry_run:
         return study, forecast(job, progress)
+    for sentence in redrawn_inputs(study).values():
+        progress.note(f"{study.name}: {sentence}.")
     with Dispatcher(progress, client) as dispatcher:
         results = simulate(job, dispatcher, progress)
     if options.shards is None:  # a shard's tables would be those of a part, and replace each other

@@ -51,7 +51,7 @@ from mcsim.engine import Dispatcher
 from mcsim.errors import InputError, McsimWarning
 from mcsim.experiment import grids_of
 from mcsim.report import Progress, described_solution
-from mcsim.study import Study, StudySource, load_study, within
+from mcsim.study import Study, StudySource, load_study, redrawn_inputs, within
 from mcsim.workflow.job import Job
 from mcsim.workflow.run import simulate
 
@@ -97,6 +97,8 @@ def solve_study(
     """
     rounds = _SolveRounds(source, question, overrides)
     progress = Progress(rounds.options.progress)
+    if redrawn := redrawn_inputs(rounds.study).get(question.key):
+        warnings.warn(f"There is no one curve to solve: {redrawn}.", McsimWarning, stacklevel=3)
     with Dispatcher(progress, client) as dispatcher:
         results = rounds.run(rounds.first_values(), STEP, rounds.bystanders(), dispatcher, progress)
         pursuits = rounds.start(results)
@@ -340,7 +342,10 @@ def _solution(rounds: _SolveRounds, pursuits: Sequence[_Pursuit]) -> pd.DataFram
         doubts[_WARNINGS_SHOWN:] = [f"{len(doubts) - _WARNINGS_SHOWN} more cells have a note."]
     for doubt in doubts:
         warnings.warn(doubt, McsimWarning, stacklevel=4)
-    notes = [" ".join((*crossing.remarks, *crossing.notes)) for crossing in crossings]
+    assumed = []
+    if rounds.span.whole and rounds.question.whole is None and rounds.span.low <= 0:
+        assumed.append("Only whole numbers were tried; whole=false changes that.")
+    notes = [" ".join((*crossing.remarks, *crossing.notes, *assumed)) for crossing in crossings]
     key, target = rounds.question.key, rounds.question.target
     frame = with_notes(frame, notes)
     return described_solution(frame, key, rounds.measure, target, rounds.study.presentation)

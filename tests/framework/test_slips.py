@@ -3,11 +3,13 @@
 import csv
 import io
 import shlex
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import mcsim
 from tests.framework.helpers import append, edit
@@ -194,3 +196,175 @@ def test_a_line_that_does_not_vary_has_its_band():
 def test_a_measure_in_the_place_of_a_plot_gets_the_right_command(run, refused):
     run()
     assert "measure=coverage" in refused("plot", "results/study.zarr", "coverage")
+
+
+def test_a_measure_that_changes_its_argument_harms_no_other():
+    def absolute_error(estimate, truth):
+        estimate -= truth
+        return abs(estimate)
+
+    results = simulate(lambda z: {"estimate": z})
+    bias = float(results["estimate"].mean()) - 0.5
+    frame = mcsim.measure(results, absolute_error, "bias")
+    assert frame["value"][1] == pytest.approx(bias)
+    assert float(results["estimate"].mean()) - 0.5 == bias
+
+
+def test_a_measure_that_returns_two_quantiles_is_refused():
+    results = simulate(lambda z: {"estimate": z - 9})
+    with pytest.raises(mcsim.InputError, match="a number and its standard error"):
+        mcsim.measure(results, lambda estimate: tuple(np.quantile(estimate, [0.1, 0.9])))
+
+
+@pytest.mark.parametrize(
+    ("critical", "tail", "note"),
+    [(-1.6, None, "give tail: left"), (1.96, None, "Large values"), (-1.6, "left", None)],
+)
+def test_exceedances_of_a_signed_statistic_name_their_tail(critical, tail, note):
+    results = simulate(lambda z: {"statistic": z, "critical_value": critical})
+    row = mcsim.measure(results, "exceedance_frequency", tail=tail).iloc[0]
+    above = float((results["statistic"] > critical).mean())
+    assert row["value"] == pytest.approx(1 - above if tail else above)
+    assert note in row["note"] if note else "note" not in row
+
+
+def test_decisions_in_the_place_of_pvalues_are_said():
+    results = simulate(lambda z: {"pvalue": z > 1}, levels=[0.05])
+    assert "0 or 1" in mcsim.measure(results, "rejection_frequency")["note"].item()
+    results = simulate(lambda z: {"pvalue": 0}, levels=[0.05])
+    assert "note" not in mcsim.measure(results, "rejection_frequency")
+
+
+def test_several_null_cells_for_one_measure_are_refused():
+    results = simulate(lambda z: {"statistic": abs(z)}, sweep={"design.mean": [0, 1, 2]})
+    with pytest.raises(mcsim.InputError, match="picks several cells"):
+        mcsim.measure(results, "size_corrected_power", under_null={"mean": [0, 1]})
+    assert len(mcsim.measure(results, "size_corrected_power", under_null={"mean": [0]})) == 9
+
+
+def test_a_whole_vector_has_one_order_and_follows_where():
+    @mcsim.whole_vector
+    def first_error(estimate, truth):
+        return (estimate - truth)[:, 0]
+
+    methods = {
+        "forwards": lambda z, rng: {"estimate": two(z)},
+        "backwards": lambda z, rng: {"estimate": two(z)[::-1]},
+    }
+    study = mcsim.Study(normal, methods, truth={"const": 9, "x": 0}, replications=20)
+    results = mcsim.run(study, cluster="serial", progress=False)
+    of_const, of_x = mcsim.measure(results, "bias", where={"method": "forwards"})["value"]
+    assert list(mcsim.measure(results, first_error)["value"]) == pytest.approx([of_const] * 2)
+    picked = mcsim.measure(results, first_error, where={"element": "x"})
+    assert list(picked["value"]) == pytest.approx([of_x] * 2)
+    assert "element = x" in picked["note"][0]
+
+
+def test_studies_joined_along_the_replications_say_whose_truth_counts():
+    parts = [simulate(lambda z: {"estimate": z}, seed=seed) for seed in (1, 2)]
+    joined = xr.concat(parts, "replication", data_vars="all")
+    assert "first of the joined studies" in mcsim.measure(joined, "bias")["note"].item()
+
+
+@pytest.mark.parametrize("arrange", [np.repeat, np.tile])
+def test_a_forgotten_factor_of_numbers_gets_a_warning(arrange):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"estimate": rng.normal(size=100), "steps": rng.poisson(2, 100)})
+    frame["covers"] = rng.permutation([0, 1] * 50)
+    mcsim.from_frame(frame)
+    with pytest.warns(mcsim.McsimWarning, match="rows that differ in n are pooled"):
+        mcsim.from_frame(frame.assign(n=arrange([10, 100], 50)))
+
+
+def vector(rng, *, n=20):
+    return rng.normal(size=n)
+
+
+@mcsim.vectorised
+def vectors(rng, *, size, n=20):
+    return rng.normal(size=(size, n))
+
+
+def until_all_converge(x, rng):
+    root = np.ones(len(x))
+    while abs(root**2 - (x**2).sum(axis=1)).max() > 1e-3:
+        root = (root + (x**2).sum(axis=1) / root) / 2
+    return root
+
+
+@pytest.mark.parametrize("design", [vector, vectors])
+@pytest.mark.parametrize(
+    ("estimate", "mixes"),
+    [
+        (lambda x, rng: x.mean(axis=0), True),
+        (lambda x, rng: x.sum(axis=1) / len(x), True),
+        (lambda x, rng: x.mean(axis=1) / x.std(), True),
+        (lambda x, rng: x.mean(axis=1), False),
+        (lambda x, rng: rng.permuted(x, axis=1)[:, 0], False),
+        (lambda x, rng: x.reshape(20, 4, 5).mean(axis=(1, 2)), False),
+        (until_all_converge, False),
+    ],
+)
+def test_a_vectorised_method_that_mixes_replications_gets_a_warning(cli, design, estimate, mixes):
+    method = mcsim.vectorised(lambda x, rng: {"estimate": estimate(x, rng)})
+    study = mcsim.Study(design, {"m": method}, replications=20, batch_size=20)
+    with pytest.warns(mcsim.McsimWarning, match="others in its batch") if mixes else nullcontext():
+        mcsim.run(study, cluster="serial", progress=False)
+    assert ("others in its batch" in cli("show", "results/study.zarr").err) == mixes
+
+
+def regressors(rng, *, n):
+    return rng.lognormal(size=n)
+
+
+def on_regressors(rng, *, n, x, slope):
+    return x, slope * x + rng.normal(size=n)
+
+
+def with_fixed_regressors(**keys):
+    x = {"_target_": regressors, "n": "${design.n}"}
+    design = {"_target_": on_regressors, "_recursive_": True, "x": x, "n": 5, "slope": 1.0}
+    method = {"m": lambda sample, rng: {"estimate": sample[0] @ sample[1], "first": sample[0][0]}}
+    return mcsim.Study(design, method, replications=3, **keys)
+
+
+@pytest.mark.parametrize("common", [False, True])
+def test_a_run_says_that_fixed_inputs_differ_between_cells(capsys, common):
+    sweep = {"design.n": [5, 6], "design.slope": [0, 1]}
+    study = with_fixed_regressors(sweep=sweep, common_random_numbers=common)
+    first = mcsim.run(study, cluster="serial")["first"].sel(n=5)
+    assert (len(np.unique(first)) == 1) == common
+    said = capsys.readouterr().err
+    assert ("design.x is drawn anew for each value of slope" in said) != common
+    assert "value of n" not in said
+
+
+def test_solving_along_redrawn_inputs_gets_a_warning():
+    with pytest.raises(mcsim.McsimWarning, match=r"no one curve.*common_random_numbers=true"):
+        mcsim.solve(
+            with_fixed_regressors(), "design.slope", between=(0, 9), target=9, measure="mean"
+        )
+
+
+def test_solve_says_that_it_took_a_parameter_written_as_0_to_be_whole():
+    study = mcsim.Study({"_target_": normal, "mean": 0}, {"m": lambda z, rng: {"estimate": z}})
+    keys = {"measure": "mean", "precision": 0.1, "cluster": "serial", "progress": False}
+    row = mcsim.solve(study, "design.mean", between=(0, 5), target=0.5, **keys).iloc[0]
+    assert (row["value"], row["note"]) == (
+        1,
+        "Only whole numbers were tried; whole=false changes that.",
+    )
+
+
+def test_shards_that_read_different_files_are_not_merged(cli, refused):
+    append("my_study.py", "\ndef drawn(rng):\n    return rng.choice(np.loadtxt('pop.txt'), 2)\n")
+    Path("study.yaml").write_text(
+        "design: {_target_: my_study.drawn}\nreplications: 20\ncluster: serial\nshards: 2\n"
+        "methods: {t: {_target_: my_study.t_test, mu0: 0}}\n"
+    )
+    for shard in (0, 1):
+        np.savetxt("pop.txt", [shard * 1000, *range(1, 500)])
+        assert cli("run", "study.yaml", f"shard={shard}").status == 0
+    words = ("merge", *map(str, Path("results").glob("*.zarr")), "-o", "all.zarr")
+    assert "pop.txt has changed" in refused(*words)
+    assert cli(*words, "keep=true").status == 0

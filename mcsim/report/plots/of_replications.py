@@ -148,7 +148,9 @@ def zip_plot(results: Results, request: PlotRequest, *, confidence: float = 0.95
     handles = [legend_line(color=COLOURS[6]), legend_line(color=_MISSES)]
     handles.append(legend_line(color="black", linewidth=0.8, linestyle="--"))
     canvas.add_legend(handles, ["covers", "misses", f"nominal {100 * confidence:g}%"])
-    return canvas.finish("interval less the truth", "centile of |t|")
+    return canvas.finish(
+        "interval less the truth", "centile of |t|", x_note=f"estimate ± {critical:.3g} se"
+    )
 
 
 def values_of(results: Results, request: PlotRequest, of: str) -> tuple[pd.DataFrame, str]:
