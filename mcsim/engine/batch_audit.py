@@ -4,6 +4,7 @@ One that sums along the wrong axis, or takes the batch's length for the sample s
 outputs for the same samples when the batch is shorter.
 """
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -31,27 +32,30 @@ def methods_that_mix(bench: Workbench, block: Block, names: list[str]) -> list[s
     samples = run.first_samples(_LONG)
     if samples is None:
         return []
-    return [name for name in vectorised if _mixes(bench, run, name, samples)]
+    mixing = []
+    for name in vectorised:
+        with suppress(*FAILURES):  # it may rely on a whole batch_size
+            if _mixes(bench, run, name, samples):
+                mixing.append(name)
+    return mixing
 
 
 def _mixes(bench: Workbench, run: BlockRun, name: str, samples: Any) -> bool:
-    try:
-        on_short, leading = run.call_aside(name, take(samples, slice(_SHORT)))
-        if bench.streams.has_moved():  # its own draws differ with the length of the batch
-            return False
-        on_long, _ = run.call_aside(name, samples)
-    except FAILURES:  # it may rely on a whole batch_size
+    on_short, leading = run.call_aside(name, take(samples, slice(_SHORT)))
+    if bench.streams.has_moved():  # its own draws differ with the length of the batch
         return False
+    on_long, _ = run.call_aside(name, samples)
     try:
         short = read_outputs(on_short, (*leading, _SHORT))
-        long = read_outputs(on_long, (*leading, _LONG))
-    except InputError:  # its outputs do not run along the batch
-        return True
-    shared = (*[slice(None)] * len(leading), slice(_SHORT))
-    return any(_differ(short[each], long[each], shared) for each in short.keys() & long.keys())
+        long = {}
+        for output, (values, elements) in read_outputs(on_long, (*leading, _LONG)).items():
+            long[output] = values.take(range(_SHORT), axis=len(leading)), elements
+    except InputError:  # they do not run along the batch, which only a constant may do
+        short, long = read_outputs(on_short, ()), read_outputs(on_long, ())
+    return any(_differ(short[output], long[output]) for output in short.keys() & long.keys())
 
 
-def _differ(short: Output, long: Output, shared: tuple[slice, ...]) -> bool:
+def _differ(short: Output, long: Output) -> bool:
     if short[1] != long[1]:  # as with a path that is as long as the batch's longest
         return False
-    return not np.allclose(short[0], long[0][shared], _TOLERANCE, _ZERO, equal_nan=True)
+    return not np.allclose(short[0], long[0], _TOLERANCE, _ZERO, equal_nan=True)

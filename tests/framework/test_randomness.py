@@ -190,4 +190,4 @@ def test_a_task_never_ends_inside_a_batch(monkeypatch):
     monkeypatch.setattr(driver, "_task_seconds", lambda *_: 1e-9)
     run(normals, {"m": counted}, batch_size=8, replications=32)
     assert len(set(batches)) == 4
-    assert len(batches) <= 5  # the first may run twice, to see that it repeats
+    assert len(batches) <= 6  # the first is drawn again for the two checks

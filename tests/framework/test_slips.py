@@ -65,7 +65,7 @@ def test_intervals_that_are_the_wrong_way_round_are_counted(capsys, outputs, wor
 @pytest.mark.parametrize("truth", [0.5, "design.mean", lambda mean: mean])
 def test_one_truth_for_several_elements_is_said(shaped, truth):
     results = simulate(lambda z: {"estimate": shaped(z)}, truth=truth)
-    assert "one true value is used" in mcsim.table(results, "bias")
+    assert "one true value is used" in mcsim.table(results, "bias", format="markdown")
     assert "one truth for every element" in mcsim.plot(results, "box", of="error").get_suptitle()
     assert "note" not in mcsim.measure(results, "bias", where={"element": 1})
     assert "note" not in mcsim.measure(results, "mean")
@@ -302,6 +302,7 @@ def until_all_converge(x, rng):
         (lambda x, rng: x.mean(axis=1), False),
         (lambda x, rng: rng.permuted(x, axis=1)[:, 0], False),
         (lambda x, rng: x.reshape(20, 4, 5).mean(axis=(1, 2)), False),
+        (lambda x, rng: np.ones(20), False),
         (until_all_converge, False),
     ],
 )
