@@ -18,6 +18,8 @@ from mcsim.analysis.cells import Cell, Element, MethodResults
 from mcsim.analysis.conditions import holds_for_each
 from mcsim.analysis.definitions import NULL_PREFIX, Measure, named_parameters
 from mcsim.analysis.derived import Convention, Flags, NotApplicableError
+from mcsim.analysis.measures import SPREADS
+from mcsim.analysis.of_intervals import interval_length
 from mcsim.analysis.pairing import read_truth
 from mcsim.analysis.presentation import Presentation, TruthByCase
 from mcsim.analysis.uncertainty import OnReplications
@@ -32,6 +34,10 @@ _ONE_TRUTH = Convention.of(
 _ONLY_0_AND_1 = Convention.of(
     "Every pvalue is 0 or 1, as a decision would be; it is 0 that counts as a rejection.",
     brief="p-values of 0 or 1 only",
+)
+_TRUTH_VARIES = Convention.of(
+    "The truth varies between replications, and the spread of the estimates includes that.",
+    brief="spread about the mean estimate",
 )
 
 
@@ -112,6 +118,10 @@ class Binding:
             if "of" in self._outputs:  # it stands in for the estimate, whose shape may differ
                 self._outputs.pop("estimate", None)
         self._remarks = self._assumptions(presentation)
+        self._counted_if_infinite = ["estimate", "se", "of"]
+        if measure.function is interval_length:
+            self._counted_if_infinite += ["lower", "upper"]
+        self._truth_beside_spread = options["truth"] if measure.function in SPREADS else None
 
     @property
     def has_elements(self) -> bool:
@@ -178,7 +188,7 @@ class Binding:
         for name, output in self._outputs.items():
             source = null_cell if name in self._from_null_cell else cell
             arrays[name] = self._values(output, cell, source, element)
-            if name in ("estimate", "se", "of"):
+            if name in self._counted_if_infinite:
                 tallies["infinite"] = ~_in_all(~np.isinf(arrays[name])) | tallies.get(
                     "infinite", False
                 )
@@ -187,6 +197,8 @@ class Binding:
         remarks = [*self._remarks, *self.alignment(cell).remarks]
         if "pvalue" in arrays and _are_decisions(arrays["pvalue"][usable]):
             remarks.append(_ONLY_0_AND_1)
+        if self._varies(self._truth_beside_spread, cell):
+            remarks.append(_TRUTH_VARIES)
         constants = dict(self._constants)
         for name, key in self._keys.items():
             constants[name] = self.results.parameter(key, cell)
@@ -255,6 +267,13 @@ class Binding:
             for each in alignment.elements
         ]
         return _shaped(np.column_stack(columns or [np.full(len(values), np.nan)]), alignment)
+
+    def _varies(self, name: Any, cell: Cell) -> bool:
+        """Whether something names an output that differs between a cell's replications."""
+        if not isinstance(name, str) or name not in self.results.outputs:
+            return False
+        values = self.results.values(name, cell)
+        return bool((np.fmax.reduce(values) > np.fmin.reduce(values)).any())
 
     def _truth_in(self, cell: Cell) -> Any:
         """The truth in a cell; `...` if the measure takes none, or takes it from an output."""

@@ -119,6 +119,10 @@ def choose_setting(
             found.append(reading)
     if not found:
         raise InputError("no finished replication is in these cells")
+    if "method" in factors and "method" not in (where or {}):
+        measured = {reading.method for reading in found} | results.experiment.recorders
+        if left_out := [method for method in results.datasets if method not in measured]:
+            _warn(f"{rejections.name} does not apply to {', '.join(left_out)}, which is left out.")
     if len({reading.method for reading in found}) > 1 and "method" not in factors:
         factors.insert(0, "method")
     level = found[0].labels()["level"] or max_size

@@ -37,16 +37,20 @@ def bias(estimate: Array, truth: float) -> Array:
     return estimate - truth
 
 
-def _scaled_errors(estimate: Array, truth: float) -> Derived:
-    if np.any(truth == 0):
-        return Derived([estimate * np.nan], ["There is no relative bias where the truth is 0."])
-    return Derived([(estimate - truth) / truth])
+def _errors_and_truths(estimate: Array, truth: float) -> Derived:
+    truths = np.broadcast_to(truth, estimate.shape)
+    if len(truths) and truths[~np.isnan(truths)].sum() == 0:
+        remark = "There is no relative bias where the truth is 0."
+        return Derived([estimate * np.nan, truths], [remark])
+    return Derived([estimate - truth, truths])
 
 
-@derived_by(_scaled_errors)
-def relative_bias(scaled_error: Array, /) -> Array:
-    """The mean error as a share of the truth."""
-    return scaled_error
+@derived_by(_errors_and_truths)
+def relative_bias(errors: Array, truths: Array, /) -> Array:
+    """The mean error over the mean truth, as values whose spread is that of the delta method."""
+    ratio = errors.mean() / truths.mean()
+    values: Array = ratio + (errors - ratio * truths) / truths.mean()
+    return values
 
 
 def median(estimate: Array) -> tuple[float, float]:
@@ -155,6 +159,10 @@ SHARES = (
     of_tests.warp_speed_rejection,
     of_intervals.bias_eliminated_coverage,
 )
+
+
+# Those that take the spread of the estimates for that of their errors.
+SPREADS = (empirical_se, se_ratio)
 
 
 def _sample_quantile(values: Array, at: float) -> tuple[float, float]:

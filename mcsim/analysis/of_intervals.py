@@ -3,10 +3,13 @@
 import numpy as np
 import scipy  # which imports scipy.special only when it is used
 
-from mcsim.analysis.derived import Array, Derived, Flags, NotApplicableError, derived_by
+from mcsim.analysis.derived import Array, Convention, Derived, Flags, NotApplicableError, derived_by
 from mcsim.errors import InputError
 
 USUAL_CONFIDENCE = 0.95
+_EMPTY = Convention.of(
+    "An empty set does not cover, and has length 0.", brief="some sets are empty"
+)
 
 
 def _limits(
@@ -34,10 +37,10 @@ def _limits(
 def _own_limits(lower: Array, upper: Array, estimate: Array | None) -> Derived:
     empty = is_empty_set(lower, upper, estimate)
     backwards = lower > upper
-    remarks = []
+    remarks: list[str] = []
     if empty.any():
         lower, upper = np.where(empty, np.inf, lower), np.where(empty, -np.inf, upper)
-        remarks.append("An empty set does not cover, and has length 0.")
+        remarks.append(_EMPTY)
     if backwards.any():
         remarks.append("A reversed interval, whose lower is above its upper, is taken to be empty.")
     return Derived([lower, upper], remarks, {"empty": empty, "reversed": backwards})

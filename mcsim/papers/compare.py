@@ -18,6 +18,7 @@ LARGEST_AGREEING_Z = 3.0
 # Rates that seem to be rounded more coarsely than this have lost their zeros.
 _COARSEST_RATE = 0.01
 _USUAL_MEASURE = "rejection_frequency"
+_ELEMENT = "element"
 _PERCENT_HINT = "Some published rates exceed 1. If they are percentages, give percent: true."
 _COARSE_HINT = (
     "Some published numbers have so few digits that their rounding decides the verdict. If "
@@ -150,6 +151,9 @@ class _Finder:
             return NO_ESTIMATE
         method = self._methods[name]
         measure = self._results.presentation.measure(selection.pop("measure", _USUAL_MEASURE))
+        element = None
+        if _ELEMENT not in method.labels and method.key_of(_ELEMENT) is None:
+            element = selection.pop(_ELEMENT, None)
         options = {}
         for key in list(selection):
             is_parameter = method.key_of(key) is not None
@@ -173,9 +177,22 @@ class _Finder:
         if key not in self._evaluators:
             self._evaluators[key] = Evaluator(self._results, method, measure.with_options(options))
         evaluator = self._evaluators[key]
-        if len(evaluator.binding.levels) > 1 or evaluator.binding.has_elements:
-            raise InputError(f"{measure.name} has several values in a cell; select a level")
-        return evaluator.at(cell, evaluator.binding.levels[0])
+        return self._measured(evaluator, cell, element)
+
+    def _measured(self, evaluator: Evaluator, cell: Cell, element: Any) -> Estimate:
+        binding = evaluator.binding
+        several = f"{binding.measure.name} has several values in a cell"
+        if len(binding.levels) > 1:
+            raise InputError(f"{several}; select a level")
+        elements = binding.elements_in(cell)
+        if element is not None and binding.has_elements:
+            elements = binding.alignment(cell).picked(element)
+        if len(elements) > 1:
+            raise InputError(f"{several}; select an element")
+        if not elements:
+            self._lacks(_ELEMENT, element)
+            return NO_ESTIMATE
+        return evaluator.at(cell, binding.levels[0], elements[0])
 
     def remarks(self) -> list[str]:
         """Why some rows have no number of ours, and which columns were left out."""

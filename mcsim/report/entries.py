@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from mcsim.analysis import (
@@ -48,6 +49,8 @@ def warn_of_caveats(frame: pd.DataFrame) -> None:
         )
     if any("infinite" in found.tallies for found in estimates):
         messages.append("Some replications have an infinite value.")
+    if infinite := sum(bool(np.isinf(found.value).all()) for found in estimates):
+        messages.append(f"{infinite} of {len(estimates)} numbers are infinite, and are not drawn.")
     if any("negative se" in found.tallies for found in estimates):
         messages.append("Some replications have a negative standard error.")
     for message in messages:
@@ -75,6 +78,7 @@ class Entries:
     def __init__(self, frame: pd.DataFrame, spec: TableSpec) -> None:
         self._spec = spec
         self._estimates: list[Estimate] = frame[ESTIMATE_COLUMN].tolist()
+        self._measures = frame["measure"].tolist()
         self._usual_digits = _usual_digits(frame)
         self._runs = {max(found.out_of, found.count) for found in self._estimates}
         self._measures_by_remark: dict[str, dict[str, None]] = {}
@@ -134,12 +138,17 @@ class Entries:
 
     def _on_extreme_rates(self) -> list[str]:
         reaches = []
-        for found in self._estimates:
+        in_percent = set()
+        for measure, found in zip(self._measures, self._estimates, strict=True):
             if found.is_share and found.value in (0, 1):
                 low, high = found.interval()
                 reaches.append(high - low)
+                in_percent.add(measure in self._spec.percent)
         if not reaches or not self._spec.with_se:
             return []
+        if all(in_percent):
+            reach = f"{100 * max(reaches):.2g} percentage points"
+            return [f"A rate of 0 or 100 may be off by up to {reach} (95% interval)."]
         return [f"A rate of 0 or 1 may be off by up to {max(reaches):.2g} (95% interval)."]
 
     def _format(self, measure: str) -> tuple[int, int]:

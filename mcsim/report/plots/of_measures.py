@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -203,9 +204,22 @@ def _measured(
         label = joined(["mean", request.labels.factor(output)], " ")
     elif len(measures) == 1:
         label = measure_name(request.labels, measures[0].name)
-    frame = in_asked_order(evaluate(results, measures, request.where), request.where)
+    computed = measures
+    if all({"lower", "upper"} <= each.keys() for each in _of_methods(results)):
+        # The methods' own intervals stay as they are, and a confidence only moves the guide.
+        computed = [_without_confidence(each) if each.is_built_in else each for each in measures]
+    frame = in_asked_order(evaluate(results, computed, request.where), request.where)
     warn_of_caveats(frame)
     return frame, measures, label
+
+
+def _of_methods(results: Results) -> list[Any]:
+    recorders = results.experiment.recorders
+    return [each for name, each in results.datasets.items() if name not in recorders]
+
+
+def _without_confidence(measure: Measure) -> Measure:
+    return replace(measure, options={**measure.options, "confidence": None})
 
 
 def _ends(rows: pd.DataFrame) -> np.ndarray:

@@ -131,6 +131,9 @@ def zip_plot(results: Results, request: PlotRequest, *, confidence: float = 0.95
     for axes, rows in canvas.panels:
         error, se = rows["value"].iloc[0]
         with np.errstate(all="ignore"):
+            # An infinite estimate with an infinite error has no interval, and coverage omits it.
+            has_interval = ~np.isnan(abs(error) - se)
+            error, se = error[has_interval], se[has_interval]
             order = np.argsort(np.abs(error / se))
         ranks = np.unique(np.linspace(0, len(order) - 1, _MOST_POINTS).astype(int))
         covers = np.abs(error) <= critical * se
@@ -138,6 +141,9 @@ def zip_plot(results: Results, request: PlotRequest, *, confidence: float = 0.95
         colours = np.where(covers[order[ranks]], COLOURS[6], _MISSES).tolist()
         centiles = 100 * (ranks + 0.5) / len(order)
         axes.hlines(centiles, middle - reach, middle + reach, colors=colours, linewidth=0.7)
+        is_point = reach == 0
+        if is_point.any():
+            axes.scatter(middle[is_point], centiles[is_point], 2, np.array(colours)[is_point])
         axes.axvline(0, color="black", linewidth=0.8)
         axes.axhline(100 * confidence, color="black", linewidth=0.8, linestyle="--")
         axes.text(0.98, 0.03, f"{covers.mean():.1%} cover", transform=axes.transAxes, ha="right")
