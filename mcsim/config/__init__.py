@@ -5,7 +5,7 @@ meaning to `mcsim.experiment` and `mcsim.study`.
 """
 
 from mcsim.config import checks
-from mcsim.config.groups import compose_study, expand_name, groups_in
+from mcsim.config.groups import OwnDesign, compose_study, expand_name, groups_in
 from mcsim.config.input_files import InputFile, read_input_file
 from mcsim.config.interpolation import interpolate
 from mcsim.config.keys import (
@@ -122,6 +122,7 @@ __all__ = [
     "Known",
     "Label",
     "Override",
+    "OwnDesign",
     "RunOptions",
     "Source",
     "SourceLoader",

@@ -5,9 +5,10 @@ Hydra and OmegaConf are imported where they are used, since workers need neither
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, Self, cast
 
 from mcsim.catalogue import CONF, group_files
 from mcsim.config.keys import DESIGN, DESIGNS, METHODS
@@ -41,17 +42,18 @@ def expand_name(group: str, given: Any, folder: Path | None = None) -> Any:
 def compose_study(
     written: Mapping[str, Any], folder: Path, options: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """A study's file with its defaults composed; `options` replace those of some groups."""
+    """A study's file with its defaults composed; `options` set those of some groups."""
     config = dict(written)
-    if "defaults" in config:
-        if not isinstance(config["defaults"], list):
+    added = [{group: options[group]} for group in options if group not in groups_in(written)]
+    if "defaults" in config or added:
+        if not isinstance(config.setdefault("defaults", []), list):
             raise InputError("defaults must be a list, such as [{design: NAME}]")
         defaults = []
         for entry in config["defaults"]:
             if isinstance(entry, dict):
                 entry = {group: options.get(group, option) for group, option in entry.items()}
             defaults.append(entry)
-        config = _compose({**config, "defaults": defaults}, folder)
+        config = _compose({**config, "defaults": defaults + added}, folder)
     config[DESIGN] = expand_name("design", config.get(DESIGN), folder)
     for section, group in ((METHODS, "method"), (DESIGNS, "design")):
         nodes = config.get(section)
@@ -68,6 +70,23 @@ def groups_in(written: Mapping[str, Any]) -> set[str]:
             if isinstance(entry, dict):
                 groups.update(entry)
     return groups
+
+
+@dataclass(frozen=True)
+class OwnDesign:
+    """What a study's file sets beside a design from the group, and whether that comes on top."""
+
+    keys: Mapping[str, Any] = field(default_factory=dict)
+    wins: bool = True
+
+    @classmethod
+    def of(cls, written: Mapping[str, Any]) -> Self:
+        """It wins unless ``_self_`` stands before the group in the defaults list."""
+        if DESIGN not in groups_in(written):
+            return cls()
+        defaults = written["defaults"]
+        later = defaults[defaults.index("_self_") :] if "_self_" in defaults else []
+        return cls(written.get(DESIGN) or {}, DESIGN not in groups_in({"defaults": later}))
 
 
 def _compose(config: dict[str, Any], folder: Path | None) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mcsim.config import checks
-from mcsim.config.groups import expand_name
+from mcsim.config.groups import OwnDesign, expand_name
 from mcsim.config.keys import (
     DESIGN,
     DESIGNS,
@@ -42,7 +42,21 @@ def override_config(config: dict[str, Any], override: Override, folder: Path | N
         path = key.split(".")
         if override.merges and isinstance(override.value, dict):
             value = merged(value_at(config, path), value)
+            _end_sweeps_within(config, key, override.value)
         config.update(with_value_at(config, path, value, key))
+
+
+def _end_sweeps_within(config: dict[str, Any], key: str, given: Mapping[str, Any]) -> None:
+    """Let a merged mapping fix the parameters that it names, as dotted overrides of them would."""
+    if key.partition(".")[0] not in (DESIGN, DESIGNS, METHODS) or TARGET in given:
+        return
+    for name, value in given.items():
+        inner = f"{key}.{name}"
+        config["sweep"] = dict(checks.mapping("sweep", config.get("sweep")))
+        config["sweep"].pop(inner, None)
+        _check_not_hidden(config, inner, inner)
+        if isinstance(value, dict):
+            _end_sweeps_within(config, inner, value)
 
 
 def picks_designs(config: Mapping[str, Any], override: Override) -> bool:
@@ -53,12 +67,9 @@ def picks_designs(config: Mapping[str, Any], override: Override) -> bool:
 
 
 def pick_designs(
-    config: dict[str, Any], override: Override, folder: Path | None, own: Mapping[str, Any]
+    config: dict[str, Any], override: Override, folder: Path | None, own: OwnDesign
 ) -> None:
-    """Keep some of a study's designs, or put files of the group in the place of its one design.
-
-    `own` is what the study's file sets on top of a design from the group, as it does in Hydra.
-    """
+    """Keep some of a study's designs, or put files of the group in the place of its one design."""
     present = checks.mapping(DESIGNS, config.get(DESIGNS))
     picked = {}
     for name in override.values:
@@ -74,8 +85,11 @@ def pick_designs(
         config[DESIGNS] = picked
         return
     for name, node in picked.items():
-        taken = {key: value for key, value in own.items() if _takes(node, key, name)}
-        picked[name] = merged(node, taken) if taken else node
+        taken = {key: value for key, value in own.keys.items() if _takes(node, key, name)}
+        if taken and own.wins:
+            picked[name] = merged(node, taken)
+        elif taken:
+            picked[name] = merged({**taken, TARGET: node.get(TARGET)}, node)
     config[DESIGN] = None
     if override.swept:
         config[DESIGNS] = picked

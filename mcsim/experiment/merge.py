@@ -193,9 +193,8 @@ def _check_contains(merged: Grid, part: Grid, whose: str) -> None:
         values.append(f"{DESIGN}.{name}={label_text(value)}")
     for name, value in part.method_parameters(cell).items():
         values.append(f"{owner_of(part.method)}.{name}={label_text(value)}")
-    raise _conflict(
-        f"the cases have changed, leaving no place for the {whose} cell {', '.join(values)}"
-    )
+    named = ", ".join(values) or f"of {part.method} that has no parameters set"
+    raise _conflict(f"the cases have changed, leaving no place for the {whose} cell {named}")
 
 
 def _conflict(text: str) -> ConflictError:

@@ -47,6 +47,7 @@ from mcsim.provenance.summaries import Summary, changed_part, read_summary, summ
 
 # Ends the key of an entry for a function as it is in memory, beside the entry for its name.
 _IN_MEMORY = "()"
+_SCALARS = (bool, int, float, str, Path)
 _MOST_MEMBERS = 200
 
 
@@ -201,7 +202,11 @@ class Digest:
         for imported in imports:
             self._follow_import(module, imported, use, is_loaded)
         if module.namespace is not None and use.name in module.namespace:
-            self._follow_value(module, use, is_imported=bool(imports))
+            # A number is known by its value, since a star does not say where it comes from.
+            is_starred_scalar = use.name not in source.imports and isinstance(
+                module.namespace[use.name], _SCALARS
+            )
+            self._follow_value(module, use, is_imported=bool(imports) and not is_starred_scalar)
         self._follow_statements(module, use.name)
 
     def _follow_statements(self, module: _UserModule, name: str) -> None:
@@ -212,8 +217,7 @@ class Digest:
             return
         statements = source.statements.get(name, [])
         value = (module.namespace or {}).get(name, ...)
-        is_scalar = isinstance(value, bool | int | float | str | Path)
-        if is_scalar and not any(use.assigns for use in self._uses[key]):
+        if isinstance(value, _SCALARS) and not any(use.assigns for use in self._uses[key]):
             # Its value says all, so what it was computed from is not followed further.
             self._add(key, text=text_digest([s.node for s in statements_behind(source, name)]))
             return

@@ -13,6 +13,7 @@ from mcsim.config import (
     RUN_KEYS,
     TARGET,
     Override,
+    OwnDesign,
     RunOptions,
     checks,
     compose_study,
@@ -41,7 +42,7 @@ def load_study(source: StudySource, overrides: Sequence[Override]) -> tuple[Stud
     if isinstance(source, Study):
         # A copy, so that overrides leave the caller's study as it is.
         config = map_leaves(keys_of(source), lambda leaf: leaf)
-        return _from_config(config, {}, overrides, None, None, None)
+        return _from_config(config, OwnDesign(), overrides, None, None, None)
     path = _find_file(source)
     if path in group_files("study").values():
         name = path.stem
@@ -55,14 +56,14 @@ def load_study(source: StudySource, overrides: Sequence[Override]) -> tuple[Stud
         options = {}
         others = []
         for override in overrides:
-            is_option = override.key in groups and isinstance(override.value_or_list, str)
+            is_group = override.key in groups or "@" in override.section
+            is_option = is_group and isinstance(override.value_or_list, str)
             if is_option and override.key not in (DESIGN, *RUN_KEYS):
                 options[override.key] = override.value
             else:
                 others.append(override)
         config = {"name": path.stem, **compose_study(written, path.parent, options)}
-        own_design = written.get(DESIGN) if DESIGN in groups else None
-        return _from_config(config, own_design or {}, others, folder, path.parent, name)
+        return _from_config(config, OwnDesign.of(written), others, folder, path.parent, name)
 
 
 def _find_file(source: str | os.PathLike[str]) -> Path:
@@ -83,7 +84,7 @@ def _find_file(source: str | os.PathLike[str]) -> Path:
 
 def _from_config(
     config: dict[str, Any],
-    own_design: Mapping[str, Any],
+    own_design: OwnDesign,
     overrides: Sequence[Override],
     folder: Path | None,
     groups: Path | None,

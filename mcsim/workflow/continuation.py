@@ -14,7 +14,7 @@ from mcsim.config import method_of, owner_of, top_package
 from mcsim.engine import Dispatcher
 from mcsim.errors import InputError, McsimError
 from mcsim.experiment import ConflictError, Difference, grids_of
-from mcsim.outcome import PENDING
+from mcsim.outcome import PENDING, succeeded
 from mcsim.provenance import Present
 from mcsim.report import Progress
 from mcsim.store import NO_ORIGIN, History, Manifest, RefusalError, Reuse, Store
@@ -110,7 +110,7 @@ class Continuation:
                 f"again: {probe.report.hindrance}"
             )
         elif self.has_changed:
-            progress.note(self._note(probe))
+            self._tell_of_changes(probe, progress)
 
     def record(self, store: Store) -> None:
         """Put the requested cells of the store that will be written down to the present."""
@@ -197,21 +197,35 @@ class Continuation:
             found.append(Difference(cause, found[0].method))
         return RefusalError(self.job.path, ConflictError(found), may_keep=False)
 
-    def _note(self, probe: Probe) -> str:
+    def _tell_of_changes(self, probe: Probe, progress: Progress) -> None:
+        """Say how much was run again. Data may have changed in a row that is seldom drawn."""
+        old = self.reuse.old
+        assert old is not None
         replications = 0
+        stored = 0
         cells = 0
         unchecked = 0
         for method, requested in probe.requested.items():
             checked = probe.report.checked[method]
             replications += int(checked.sum())
+            stored += int(succeeded(old.status(method, requested, old.manifest.replications)).sum())
             cells += len(requested)
             unchecked += int(np.count_nonzero(checked[requested] == 0))
         changed = self._named_changes() or "; ".join(edit.text for edit in self.edits)
         left = f"; {unchecked:,} of {cells:,} cells went unchecked" if cells else ""
-        return (
+        of_all = f", of {stored:,}," if replications < stored else ""
+        progress.note(
             f"{self.job.study.name}: changed since the store was written: {changed}. "
-            f"{replications:,} stored replications were run again and gave the same numbers{left}."
+            f"{replications:,} stored replications{of_all} were run again and gave the same "
+            f"numbers{left}."
         )
+        files = [name for name in self._changed() if name in self.present.origin.files]
+        if files and of_all:
+            progress.warn(
+                f"The other {stored - replications:,} replications were computed before "
+                f"{', '.join(files)} changed, and are kept; if that may matter to any of them, run "
+                "again with overwrite=true."
+            )
 
 
 def _seconds_each(manifest: Manifest) -> float:

@@ -26,6 +26,7 @@ def typed(
 BASE = "design: {_target_: s.design, n: 10%s}\nmethods: {m: {_target_: s.method%s}}\n"
 OPTIONS = BASE % (", sd: 3, opts: {a: 1, b: {c: 2, d: 3}}, noise: [1, 2]", ", k: [1, 2]")
 GROUPS = "defaults: [{design: first}, {method@methods.m: ols}, _self_]\ndesign: {n: 4}\n"
+SELF_FIRST = "defaults: [_self_, {design: first}, {method@methods.m: ols}]\ndesign: {n: 4}\n"
 
 
 @pytest.fixture(autouse=True)
@@ -123,6 +124,9 @@ AS_IN_HYDRA = [
     (GROUPS, ["design=second"]),
     (GROUPS, ["design=first,third", "design.n=6"]),
     (GROUPS, ["method@methods.m=mine"]),
+    *((SELF_FIRST, picked) for picked in ([], ["design=first"], ["design=first,second"])),
+    ("design: {_target_: s.design}", ["+method@methods.m=mine"]),
+    (GROUPS, ["+method@methods.other=mine"]),
     (
         "design: &a {_target_: s.design}\nmethods: {m: {<<: *a, _target_: s.method}}",
         [],
@@ -133,6 +137,21 @@ AS_IN_HYDRA = [
 @pytest.mark.parametrize(("text", "overrides"), AS_IN_HYDRA)
 def test_each_cell_gets_what_hydra_composes(text, overrides):
     assert calls(text, *overrides) == hydras_calls(*overrides)
+
+
+@pytest.mark.parametrize(
+    ("mapping", "dotted"),
+    [
+        ("design={n:3}", "design.n=3"),
+        ("design={opts:{a:3}}", "design.opts.a=3"),
+        ("methods.m={j:3}", "methods.m.j=3"),
+        ("methods={m:{j:3}}", "methods.m.j=3"),
+    ],
+)
+def test_a_mapping_fixes_a_swept_parameter_as_a_dotted_key_does(mapping, dotted):
+    text = OPTIONS + "sweep: {design.n: [1, 2], design.opts.a: [1, 2], methods.m.j: [1, 2]}"
+    assert calls(text, mapping) == calls(text, dotted)
+    assert len(calls(text, mapping)) == 4
 
 
 def test_hydras_own_keys_and_resolvers_are_accepted():

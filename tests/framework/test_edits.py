@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import mcsim
+from mcsim.workflow import probe
 from tests.framework.edits import REACHED_AT_RUN_TIME, REACHED_BY_NAME
 from tests.framework.helpers import (
     ROOT,
@@ -468,3 +469,35 @@ def test_the_digest_is_the_same_on_every_python_at_hand():
     pythons = [sys.executable, *other_pythons()]
     digests = {subprocess.check_output([python, "-B", "-c", SPELL, ROOT]) for python in pythons}
     assert len(digests) == 1
+
+
+@pytest.mark.parametrize("source", ["math", "numpy", "constants", "package"])
+def test_a_number_from_a_star_import(run, refused, source):
+    Path("constants.py").write_text("pi = 3")
+    Path("package").mkdir()
+    Path("package/__init__.py").write_text("from constants import *")
+    edit("my_study.py", "def t_test(", "def unused(")
+    rare = "pi if sample[0] > 99 else 0.5"
+    code = f"def t_test(sample, rng, *, mu0): return {{'pvalue': {rare}}}"
+    Path("my_study.py").write_text(
+        f"from {source} import *\n{Path('my_study.py').read_text()}\n{code}"
+    )
+    run()
+    run("replications=50")
+    if source in ("constants", "package"):
+        Path("constants.py").write_text("pi = 3.14")
+        assert "has been edited" in refused(*AGAIN)
+
+
+def test_a_changed_file_gets_a_warning_if_the_probe_leaves_replications_out(run, monkeypatch):
+    edit("my_study.py", "def t_test(", "def unused(")
+    code = "def t_test(sample, rng, *, mu0): return {'pvalue': float(open('p.txt').readline())}"
+    Path("my_study.py").write_text(f"{Path('my_study.py').read_text()}\n{code}")
+    said = []
+    for rest in ("first", "second", "third"):
+        Path("p.txt").write_text(f"0.5\n{rest}")
+        monkeypatch.setattr(probe, "_REPLICATIONS_SEARCHED", 10 if rest == "third" else 100)
+        said.append(run().err)
+    assert "are kept" not in said[1]
+    assert "40 stored replications, of 160, were run again" in said[2]
+    assert "The other 120 replications were computed before p.txt changed" in said[2]
