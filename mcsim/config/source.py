@@ -55,12 +55,7 @@ class Source:
 
     def definition(self, code: CodeType) -> ast.AST | None:
         """The ``def`` or ``lambda`` that stands where a function's code says that it came from."""
-        found = []
-        for node in ast.walk(self._tree):
-            if isinstance(node, FUNCTIONS) and getattr(node, "name", "<lambda>") == code.co_name:
-                first = min([node, *getattr(node, "decorator_list", ())], key=_line)
-                if _line(first) == code.co_firstlineno:
-                    found.append(node)
+        found = self._functions.get((code.co_name, code.co_firstlineno), [])
         if len(found) > 1:  # lambdas on one line: the innermost that holds all of the code
             found = [node for node in found if _spans(node, code)][-1:]
         return found[0] if found else None
@@ -72,6 +67,16 @@ class Source:
             if candidate.co_name == code.co_name and bytecode_digest(candidate) == wanted:
                 return candidate
         return None
+
+    @cached_property
+    def _functions(self) -> dict[tuple[str, int], list[ast.AST]]:
+        """Each ``def`` and ``lambda``, by its name and its first line."""
+        found: dict[tuple[str, int], list[ast.AST]] = defaultdict(list)
+        for node in ast.walk(self._tree):
+            if isinstance(node, FUNCTIONS):
+                first = min([node, *getattr(node, "decorator_list", ())], key=_line)
+                found[getattr(node, "name", "<lambda>"), _line(first)].append(node)
+        return found
 
     @cached_property
     def _compiled(self) -> list[CodeType]:

@@ -7,18 +7,16 @@ up at run time, which is why a store is probed as well.
 """
 
 import ast
-import gc
+from collections import deque
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cache, cached_property
 from importlib.util import resolve_name
 from itertools import islice
 from pathlib import Path
 from sys import modules
-from types import FunctionType, MethodType, ModuleType
+from types import FunctionType, ModuleType
 from typing import Any, Self, TypeAlias
-
-import numpy as np
 
 from mcsim.config import (
     GENERATORS,
@@ -43,12 +41,12 @@ from mcsim.config import (
 )
 from mcsim.errors import InputError
 from mcsim.provenance.constants import Constant, differs_between_imports, statements_behind
+from mcsim.provenance.members import MOST_MEMBERS, held_by
 from mcsim.provenance.summaries import Summary, changed_part, read_summary, summarise_closely
 
 # Ends the key of an entry for a function as it is in memory, beside the entry for its name.
 _IN_MEMORY = "()"
 _SCALARS = (bool, int, float, str, Path)
-_MOST_MEMBERS = 200
 
 
 @dataclass(frozen=True)
@@ -124,6 +122,9 @@ class Digest:
         self.entries: dict[str, DigestEntry] = {}
         self.modules: dict[str, bytes] = {}
         self.files: list[str] = []
+        self._files_of = cache(user_files)
+        # Names yet to be followed. Recursion would run out of stack in a large package.
+        self._waiting: deque[tuple[_UserModule, Use]] = deque()
         self._followed: set[Any] = set()
         self._visited: dict[int, Any] = {}
         self._loaded: dict[int, _UserModule] = {}
@@ -133,9 +134,11 @@ class Digest:
         name = qualified_name(function)
         self._visit(function, name)
         if not isinstance(function, FunctionType):
-            self._add(f"{name}{_IN_MEMORY}", summary=summarise_closely(_held_by(function)))
+            self._add(f"{name}{_IN_MEMORY}", summary=summarise_closely(held_by(function)))
         for parameter in parameters:
             self._visit(parameter, None)
+        while self._waiting:
+            self._follow(*self._waiting.popleft())
         for key in self._variables:
             self._add_value(key)
 
@@ -221,6 +224,10 @@ class Digest:
             # Its value says all, so what it was computed from is not followed further.
             self._add(key, text=text_digest([s.node for s in statements_behind(source, name)]))
             return
+        step = (key, module.namespace is None)
+        if step in self._followed:
+            return
+        self._followed.add(step)
         nodes: list[ast.AST] = []
         for statement in statements:
             nodes += [*statement.headers, statement.node]
@@ -229,7 +236,7 @@ class Digest:
         for node in nodes:
             for use in uses_in(node):
                 if use.name != name:
-                    self._follow(module, use)
+                    self._waiting.append((module, use))
 
     def _follow_import(
         self, module: _UserModule, imported: Import, use: Use, is_loaded: bool
@@ -239,7 +246,7 @@ class Digest:
         except ImportError:
             return
         attributes = [*imported.attributes, *use.attributes]
-        files = user_files(top_package(name))
+        files = self._files_of(top_package(name))
         while attributes and any(
             f"{each}.".startswith(f"{name}.{attributes[0]}.") for each in files
         ):
@@ -297,7 +304,7 @@ class Digest:
         self._visited[id(value)] = value
         if isinstance(value, FunctionType | type) and is_users(value):
             self._visit_definition(value, key)
-        for name, member in islice(_held_by(value).items(), _MOST_MEMBERS):
+        for name, member in islice(held_by(value).items(), MOST_MEMBERS):
             self._visit(member, key and f"{key}.{name}")
 
     def _visit_definition(self, defined: Any, key: str | None) -> None:
@@ -334,7 +341,7 @@ class Digest:
             self._add(f"{key}{_IN_MEMORY}", text=function_digest(function))
         for use in uses:
             if use.name not in own:
-                self._follow(module, use)
+                self._waiting.append((module, use))
             elif key is None:
                 self._visit(own[use.name], None)
             else:
@@ -355,40 +362,3 @@ def _has_moved(before: Summary, after: Summary) -> bool:
         changed_part({name: before[name]}, {name: after[name]}) is not None
         for name in before.keys() & after.keys()
     )
-
-
-def _held_by(value: Any) -> dict[Any, Any]:
-    """What a container, a wrapper, a class or an object holds that may be the user's code."""
-    if isinstance(value, dict):
-        return value
-    if isinstance(value, list | tuple):
-        return dict(enumerate(value[:_MOST_MEMBERS]))
-    if isinstance(value, partial):
-        return {"function": value.func, **dict(enumerate(value.args)), **value.keywords}
-    if isinstance(value, MethodType):
-        return {"function": value.__func__, "self": value.__self__}
-    if isinstance(value, property | np.ufunc):
-        return dict(enumerate(gc.get_referents(value)))
-    if isinstance(value, type):
-        return _written_members(value) if is_users(value) else {}
-    attributes = getattr(value, "__dict__", {})
-    if is_users(type(value)):
-        return {"class": type(value), **attributes}
-    # A library's wrapper around a function, such as functools.cache or numba.njit.
-    held = {
-        name: attributes[name] for name in ("__wrapped__", "pyfunc", "func") if name in attributes
-    }
-    if isinstance(value, staticmethod | classmethod):
-        held["function"] = value.__func__
-    return held
-
-
-def _written_members(cls: type) -> dict[Any, Any]:
-    """A class's bases and members, less the functions that Python has written for it."""
-    members: dict[Any, Any] = dict(enumerate(cls.__bases__))
-    for name, member in vars(cls).items():
-        function = getattr(member, "__func__", member)
-        function = getattr(function, "__wrapped__", function)
-        if not isinstance(function, FunctionType) or function_node(function) is not None:
-            members[name] = member
-    return members

@@ -501,3 +501,15 @@ def test_a_changed_file_gets_a_warning_if_the_probe_leaves_replications_out(run,
     assert "are kept" not in said[1]
     assert "40 stored replications, of 160, were run again" in said[2]
     assert "The other 120 replications were computed before p.txt changed" in said[2]
+
+
+def test_an_edit_at_the_end_of_a_long_chain_of_helpers(run, refused):
+    edit("my_study.py", "def t_test(", "def unused(")
+    chain = "".join(f"def f{at}(): return f{at + 1}()\n" for at in range(300))
+    code = "def t_test(sample, rng, *, mu0): return {'pvalue': f0() if sample[0] > 99 else 0.5}"
+    Path("my_study.py").write_text(
+        f"{Path('my_study.py').read_text()}\n{chain}def f300(): return 0.25\n{code}"
+    )
+    run()
+    edit("my_study.py", "return 0.25", "return 0.75")
+    assert "my_study.f300" in refused(*AGAIN)
