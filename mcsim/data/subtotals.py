@@ -54,8 +54,7 @@ def find_subtotals(
         for places in {*found, _heading_blocks(values), _ending_blocks(values)}:
             if places and used[list(places)].any():
                 votes[places] += 1
-                is_exact = is_sum(values[list(places)].sum(), np.delete(values, places), EXACT)
-                if is_exact and len(np.unique(values)) >= _FEWEST_VALUES:
+                if _is_beyond_chance(values, places):
                     convincing.add(places)
     for places, count in votes.most_common():
         if count > 1 or places in convincing:
@@ -67,6 +66,18 @@ def is_sum(value: float, others: Numbers, tolerance: float = ROUNDED) -> bool:
     """Whether the value is the sum of at least two others, allowing for rounding."""
     terms = others[~np.isnan(others) & (others != 0)]
     return len(terms) > 1 and value != 0 and abs(terms.sum() - value) <= tolerance * abs(value)
+
+
+def _is_beyond_chance(values: Numbers, places: tuple[int, ...]) -> bool:
+    """Whether one column is evidence enough. Whole numbers of both signs may balance by chance."""
+    own, others = values[list(places)], np.delete(values, places)
+    return bool(
+        is_sum(own.sum(), others, EXACT)
+        and len(np.unique(values)) >= _FEWEST_VALUES
+        and len(np.unique(own)) > 1
+        and np.abs(own).max() > np.abs(others).max()
+        and np.abs(own).sum() > np.abs(others).sum() / 2
+    )
 
 
 def _less_grand_total(values: Numbers) -> Numbers:

@@ -86,6 +86,14 @@ def test_ordinary_panels_have_no_subtotals():
             assert read(frame.assign(y=y, x=1.0 * x)).rows.size == len(frame)
 
 
+def test_whole_numbers_of_both_signs_have_no_subtotals():
+    rng = np.random.default_rng(0)
+    for _ in range(300):
+        z, v, e = rng.standard_normal((3, 400))
+        frame = pd.DataFrame({"y": z + v + e, "x": np.round(1.5 * (z + v)), "z": np.round(2 * z)})
+        assert read(frame, ("y", "x", "z")).rows.size == 400
+
+
 @pytest.mark.parametrize(
     ("above", "below", "message"),
     [
