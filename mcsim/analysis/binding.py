@@ -189,11 +189,11 @@ class Binding:
             source = null_cell if name in self._from_null_cell else cell
             arrays[name] = self._values(output, cell, source, element)
             if name in self._counted_if_infinite:
-                tallies["infinite"] = ~_in_all(~np.isinf(arrays[name])) | tallies.get(
+                tallies["infinite"] = _in_any(np.isinf(arrays[name])) | tallies.get(
                     "infinite", False
                 )
             if name == "se":
-                tallies["negative se"] = ~_in_all(~(arrays[name] < 0))
+                tallies["negative se"] = _in_any(arrays[name] < 0)
         remarks = [*self._remarks, *self.alignment(cell).remarks]
         if "pvalue" in arrays and _are_decisions(arrays["pvalue"][usable]):
             remarks.append(_ONLY_0_AND_1)
@@ -297,13 +297,11 @@ class Binding:
         if not assumed or not (presentation.is_joined or presentation.doubts):
             return []
         remark = f"Only the first of the joined studies is known, so its {assumed[0]} is assumed."
-        brief = f"{assumed[0]} of the first study"
-        if presentation.doubts:
-            along = ", ".join(presentation.doubts)
-            warnings.warn(
-                f"{remark} They may well differ along {along}.", McsimWarning, stacklevel=2
-            )
-        return [remark if presentation.doubts else Convention.of(remark, brief=brief)]
+        if not presentation.doubts:
+            return [Convention.of(remark, brief=f"{assumed[0]} of the first study")]
+        along = ", ".join(presentation.doubts)
+        warnings.warn(f"{remark} They may well differ along {along}.", McsimWarning, stacklevel=2)
+        return [remark]
 
     def _after_first_step(self, arguments: Arguments) -> Arguments:
         usable = arguments.valid
@@ -368,6 +366,11 @@ def _are_decisions(pvalues: NDArray[Any]) -> bool:
 def _in_all(flags: Flags) -> Flags:
     """By replication, whether something holds in all its elements."""
     return flags if flags.ndim == 1 else flags.reshape(len(flags), -1).all(axis=1)  # type: ignore[return-value]
+
+
+def _in_any(flags: Flags) -> Flags:
+    """By replication, whether something holds in any of its elements."""
+    return ~_in_all(~flags)
 
 
 def _shaped(columns: NDArray[Any], alignment: Alignment) -> NDArray[Any]:

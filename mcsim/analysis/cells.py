@@ -52,7 +52,6 @@ class MethodResults:
         if method not in results.datasets:
             raise unknown("method", method, results.datasets)
         self.method = method
-        self._others = [each for name, each in results.datasets.items() if name != method]
         self._every = results.datasets.values()
         self._vectors: dict[Any, Vector | None] = {}
         self._dataset = results.datasets[method]
@@ -193,7 +192,7 @@ class MethodResults:
     def has_rival_order(self, name: str) -> bool:
         """Whether another method has an output of this name, with its labels in another order."""
         own = layout_of(self._dataset, name).names(0) or []
-        for other in self._others:
+        for other in self._every:
             theirs = layout_of(other, name).names(0) if name in other else None
             if theirs and theirs != own and set(theirs) == set(own):
                 return True
@@ -259,9 +258,8 @@ class MethodResults:
             if label is None:
                 have = ", ".join(map(label_text, self.labels[dim]))
                 raise InputError(f"no cell has {dim}={label_text(value)}; {dim} is one of {have}")
-            if sum(matches(each, value) for each in self.labels[dim]) > 1 and isinstance(
-                value, list | tuple
-            ):
+            is_list = isinstance(value, list | tuple)
+            if is_list and sum(matches(each, value) for each in self.labels[dim]) > 1:
                 raise InputError(
                     f"{dim}={label_text(value)} picks several cells to compare with, and there can "
                     "be only one; give each a measure of its own, or sweep what they differ in"

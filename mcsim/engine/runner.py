@@ -87,9 +87,10 @@ def _run_and_repeat(bench: Workbench, block: Block, deadline: float) -> BlockRes
     found = audit.unrepeatable(block, result, _run_once(afresh, again, math.inf))
     repeats = block.start == 0 and audit.repeats_samples(block, bench.sampler(block))
     steady = []
-    for name in methods if block.start == 0 and not block.repeat.in_full else ():
-        if owner_of(name) not in found and succeeded(result.outcomes[name].status).any():
-            steady.append(name)
+    if block.start == 0 and not block.repeat.in_full:
+        for name in methods:
+            if owner_of(name) not in found and succeeded(result.outcomes[name].status).any():
+                steady.append(name)
     mixing = list(map(owner_of, methods_that_mix(bench, block, steady)))
     return replace(result, unrepeatable=found, repeats_samples=repeats, mixing=mixing)
 
